@@ -1,0 +1,118 @@
+import dns from 'node:dns/promises';
+import { readFile } from 'node:fs/promises';
+import { isLocalhost, withoutRootDot } from './address.js';
+import { codeOf } from './describe.js';
+import { CACHE_MS, cacheLookups } from './lookup-cache.js';
+import { parseHostsFile, parseSearchRules, searchNames } from './name-config.js';
+
+/** Gives a name's IP addresses, best first. It should stop when the signal aborts. */
+export type Resolver = (hostname: string, signal: AbortSignal) => Promise<string[]>;
+
+/** Where names are looked up. */
+export interface NameSources {
+  hostsFile: string;
+  resolvConf: string;
+  /** The system's DNS servers if absent. */
+  servers?: readonly string[];
+  /** Asked, one name at a time, about names that DNS does not know. */
+  fallback?: (hostname: string) => Promise<string[]>;
+}
+
+const getaddrinfo = async (hostname: string) =>
+  (await dns.lookup(hostname, { all: true })).map(({ address }) => address);
+
+const systemSources = (): NameSources => ({
+  hostsFile:
+    process.platform === 'win32' ? `${process.env.SystemRoot}\\System32\\drivers\\etc\\hosts` : '/etc/hosts',
+  resolvConf: '/etc/resolv.conf',
+  // macOS and Windows keep VPN and search settings where only getaddrinfo sees them.
+  fallback: process.platform === 'linux' ? undefined : getaddrinfo,
+});
+
+/** Answers after which the next search name is worth a try. */
+const UNKNOWN_NAME = new Set(['ENOTFOUND', 'ENODATA', 'ESERVFAIL', 'EREFUSED', 'EBADNAME']);
+
+/** How long one family's answer waits for the other's. Many hosts have no IPv6 route, so A is worth more. */
+const WAIT_FOR_AAAA_MS = 50;
+const WAIT_FOR_A_MS = 2000;
+
+/**
+ * Resolves with c-ares. `dns.lookup` would hold one of libuv's few threads for as long as a receiver's DNS
+ * stalls, and cannot be cancelled. Node's c-ares calls skip the hosts file and search domains, so this adds them.
+ */
+export function createResolver(sources: NameSources = systemSources()): Resolver {
+  const hosts = cachedFile(sources.hostsFile, parseHostsFile);
+  const searchRules = cachedFile(sources.resolvConf, parseSearchRules);
+  const fallback = sources.fallback && oneAtATime(sources.fallback);
+
+  return cacheLookups(async (hostname, signal) => {
+    if (isLocalhost(hostname)) return ['127.0.0.1', '::1'];
+    const listed = (await hosts()).get(withoutRootDot(hostname));
+    if (listed) return listed;
+    let failure: unknown;
+    for (const name of searchNames(hostname, await searchRules())) {
+      signal.throwIfAborted();
+      try {
+        return await query(name, sources.servers, signal);
+      } catch (error) {
+        if (!UNKNOWN_NAME.has(codeOf(error))) throw error;
+        if (name === withoutRootDot(hostname)) failure = error;
+      }
+    }
+    if (fallback) return fallback(hostname, signal);
+    throw failure;
+  });
+}
+
+async function query(name: string, servers: NameSources['servers'], signal: AbortSignal): Promise<string[]> {
+  // A channel of its own, because cancel() ends every query on it.
+  const channel = new dns.Resolver({ timeout: 2000, tries: 3 });
+  if (servers) channel.setServers(servers);
+  const cancel = () => channel.cancel();
+  let timer: NodeJS.Timeout | undefined;
+  const thenWait = (ms: number) => (addresses: string[]) => {
+    if (addresses.length > 0) timer ??= setTimeout(cancel, ms);
+    return addresses;
+  };
+
+  signal.addEventListener('abort', cancel, { once: true });
+  const results = await Promise.allSettled([
+    channel.resolve4(name).then(thenWait(WAIT_FOR_AAAA_MS)),
+    channel.resolve6(name).then(thenWait(WAIT_FOR_A_MS)),
+  ]);
+  signal.removeEventListener('abort', cancel);
+  clearTimeout(timer);
+  signal.throwIfAborted();
+
+  const addresses = results.flatMap((result) => (result.status === 'fulfilled' ? result.value : []));
+  if (addresses.length > 0) return addresses;
+  const errors = results.flatMap((result) => (result.status === 'rejected' ? [result.reason] : []));
+  throw (
+    errors.find((error) => codeOf(error) !== 'ENODATA') ??
+    Object.assign(new Error('no address'), { code: 'ENODATA' })
+  );
+}
+
+/** A file that cannot be read counts as empty, as it does for the system resolver. */
+function cachedFile<T>(path: string, parse: (text: string) => T): () => Promise<T> {
+  let cached: { value: Promise<T>; expiresAt: number } | undefined;
+  return () => {
+    const now = performance.now();
+    if (!cached || cached.expiresAt <= now) {
+      cached = { value: readFile(path, 'utf8').then(parse, () => parse('')), expiresAt: now + CACHE_MS };
+    }
+    return cached.value;
+  };
+}
+
+function oneAtATime(lookup: (hostname: string) => Promise<string[]>): Resolver {
+  let last: Promise<unknown> = Promise.resolve();
+  return (hostname, signal) => {
+    const addresses = last.then(() => {
+      signal.throwIfAborted();
+      return lookup(hostname);
+    });
+    last = addresses.catch(() => {});
+    return addresses;
+  };
+}

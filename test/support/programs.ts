@@ -1,0 +1,29 @@
+import { existsSync } from 'node:fs';
+import { delimiter, join } from 'node:path';
+
+function findProgram(names: string[], extraDirs: string[] = []) {
+  const dirs = [...(process.env.PATH ?? '').split(delimiter).filter(Boolean), ...extraDirs];
+  return names.flatMap((name) => dirs.map((dir) => join(dir, name))).find((path) => existsSync(path));
+}
+
+export const redisPath = findProgram(['redis-server']);
+export const pgbouncerPath = findProgram(['pgbouncer'], ['/usr/sbin']);
+export const chromiumPath =
+  process.env.CHROMIUM_PATH || findProgram(['chromium', 'chromium-browser', 'google-chrome']);
+
+export const hasRedis = redisPath !== undefined;
+export const hasPgbouncer = pgbouncerPath !== undefined;
+export const hasChromium = chromiumPath !== undefined;
+
+/** Says which tests will be skipped for lack of a program. With CI=true that is a failure. */
+export function reportMissingPrograms() {
+  const missing = [
+    !hasRedis && 'the Redis tests (no redis-server on the PATH)',
+    !hasPgbouncer && 'the PgBouncer tests (no pgbouncer on the PATH)',
+    !hasChromium && 'the browser tests (no chromium on the PATH, and no CHROMIUM_PATH)',
+  ].filter(Boolean);
+  if (missing.length > 0 && /^(true|1)$/i.test(process.env.CI ?? '')) {
+    throw new Error(`CI may not skip ${missing.join(' or ')}`);
+  }
+  for (const tests of missing) console.warn(`Skipping ${tests}.`);
+}

@@ -1,0 +1,14 @@
+import { spawnSync } from 'node:child_process';
+import { chmodSync, rmSync } from 'node:fs';
+
+/** The tools print to stderr, because `npm pack` runs this and callers read its stdout. */
+function run(command) {
+  const { status } = spawnSync(command, { shell: true, stdio: ['ignore', process.stderr, process.stderr] });
+  if (status === 127) console.error('The build needs the dev dependencies: run `npm ci --include=dev`.');
+  if (status !== 0) process.exit(status ?? 1);
+}
+
+rmSync('dist', { recursive: true, force: true });
+run('tsc');
+run('vite build --config src/dashboard/vite.config.ts --logLevel warn');
+chmodSync('dist/cli/main.js', 0o755);

@@ -1,11 +1,10 @@
 import { invalid, quote } from '../common/errors.js';
+import { checkHeaderName } from '../transport/headers.js';
 import { ID_HEADER, type SigningOptions, type SigningScheme } from './scheme.js';
 
-/** Names that HTTP or the sender gives another meaning. */
-const TAKEN = new RegExp(
-  `^(${ID_HEADER}|host|content-(length|type|encoding)|transfer-encoding|connection|keep-alive|upgrade|expect|te|trailer|proxy-.*|user-agent|authorization)$`,
-  'i',
-);
+/** Allowed as extra headers or set by the sender, so a signature must not replace them. */
+const TAKEN = [ID_HEADER, 'authorization', 'content-encoding', 'content-type', 'user-agent'];
+const LONGEST_NAME = 128;
 
 /** Refuses an option that the scheme would ignore. `prefix` places the field in the caller's input. */
 export function checkSchemeOptions(scheme: SigningScheme, options: SigningOptions, prefix = ''): void {
@@ -15,10 +14,10 @@ export function checkSchemeOptions(scheme: SigningScheme, options: SigningOption
   if (omitQuery && !scheme.options?.includes('omitQuery')) throw notTaken('omitQuery');
   if (header === undefined) return;
   if (!scheme.options?.includes('header')) throw notTaken('header');
-  if (!/^[a-z0-9][\w.-]{0,127}$/i.test(header)) {
-    throw invalid(`${prefix}header`, 'must be a header name of at most 128 characters, such as x-signature');
+  const field = `${prefix}header`;
+  if (header.length > LONGEST_NAME) throw invalid(field, `must be at most ${LONGEST_NAME} characters long`);
+  if (TAKEN.includes(header.toLowerCase())) {
+    throw invalid(field, `${quote(header)} has another use; choose a name such as x-signature`);
   }
-  if (TAKEN.test(header)) {
-    throw invalid(`${prefix}header`, `${quote(header)} has another use; choose a name such as x-signature`);
-  }
+  checkHeaderName(header, field);
 }

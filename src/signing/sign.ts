@@ -62,8 +62,9 @@ export function signRequest(
   const [newest, ...older] = keys.map((key) => new NativeSigner(scheme, key));
   if (!newest) throw invalid('signing', 'needs at least one secret');
   const signed = scheme.sign(request, [newest, ...older], options);
-  const headers: Record<string, string> = {};
-  for (const [name, value] of Object.entries(signed)) headers[name.toLowerCase()] = value;
+  const headers = Object.fromEntries(
+    Object.entries(signed).map(([name, value]) => [name.toLowerCase(), value]),
+  );
   headers[ID_HEADER] = request.id;
   return headers;
 }

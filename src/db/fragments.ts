@@ -1,0 +1,25 @@
+import { type SQL, type SQLWrapper, sql } from 'drizzle-orm';
+
+// Each parameter is bound as text and cast in SQL, so it reads the same through any driver's serializers.
+
+export const jsonParam = (value: unknown): SQL => sql`${JSON.stringify(value)}::text::json`;
+
+export const jsonbParam = (value: unknown): SQL =>
+  sql`${value === null || value === undefined ? null : JSON.stringify(value)}::text::jsonb`;
+
+/** For values that are already known to be UUIDs. */
+export const uuidArray = (ids: readonly string[]): SQL => sql`${`{${ids.join(',')}}`}::text::uuid[]`;
+
+export const intArray = (values: readonly number[]): SQL => sql`${`{${values.join(',')}}`}::text::int[]`;
+
+export const textArray = (values: readonly string[]): SQL =>
+  sql`${`{${values.map((value) => `"${value.replace(/["\\]/g, '\\$&')}"`).join(',')}}`}::text::text[]`;
+
+export const timeParam = (time: Date | number | null): SQL =>
+  sql`${time === null ? null : new Date(time).toISOString()}::text::timestamptz`;
+
+/** A number of milliseconds as an interval. */
+export const interval = (ms: number | SQLWrapper): SQL => sql`((${ms})::float8 * interval '1 millisecond')`;
+
+/** A timestamp as Unix milliseconds. */
+export const epochMs = (time: SQLWrapper): SQL<number> => sql`(date_part('epoch', ${time}) * 1000)`;

@@ -1,0 +1,161 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { ignore, type Stoppable, within } from '../common/async.js';
+import { messageOf } from '../common/errors.js';
+import type { Logger } from '../common/logger.js';
+import type { Backend, Consumer, Producer, Wake } from './backend.js';
+
+export interface DestinationRef {
+  id: string;
+  tenant: string;
+}
+
+export interface QueueStatus {
+  backend: Backend['name'];
+  up: boolean;
+  /** Redis's `maxmemory-policy`, where it is known. */
+  evictionPolicy: string | null;
+}
+
+const ANSWER_TIMEOUT_MS = 1500;
+const RETRY_MS = 500;
+const DESTINATIONS_PER_JOB = 256;
+
+/**
+ * Tells workers which destinations have work. No caller ever waits for the backend, and a wake that
+ * fails is dropped: the sweeper finds the rows.
+ */
+export class WakeQueue {
+  readonly #backend: Backend;
+  readonly #name: () => Promise<string>;
+  readonly #logger: Logger;
+  readonly #now = new Map<string, string>();
+  #later: { wake: Wake; delay: number; jobId: string }[] = [];
+  #producer: Producer | undefined;
+  #flushing: Promise<void> | undefined;
+  #up = true;
+  #closed = false;
+
+  constructor(backend: Backend, name: () => Promise<string>, logger: Logger) {
+    this.#backend = backend;
+    this.#name = name;
+    this.#logger = logger;
+  }
+
+  wake({ id, tenant }: DestinationRef): void {
+    this.#now.set(id, tenant);
+    this.#startFlush();
+  }
+
+  /** The job's id is the destination and the time, so replicas that ask for the same wake add one job. */
+  wakeAt({ id, tenant }: DestinationRef, atMs: number, delayMs: number): void {
+    this.#later.push({
+      wake: [[id, tenant]],
+      delay: Math.ceil(delayMs),
+      jobId: `at-${id}-${Math.ceil(atMs)}`,
+    });
+    this.#startFlush();
+  }
+
+  /** Takes jobs until stopped. A consumer that reports an error is replaced, whatever state it is in. */
+  async listen(onWake: (destination: DestinationRef) => void): Promise<Stoppable> {
+    const name = await this.#name();
+    let consumer: Consumer;
+    let timer: NodeJS.Timeout | undefined;
+    let replaced: Promise<unknown> | undefined;
+    let stopped = false;
+
+    const open = () => {
+      let failed = false;
+      const deliver = (wake: Wake) => {
+        for (const [id, tenant] of wake) onWake({ id, tenant });
+      };
+      consumer = this.#backend.openConsumer(name, deliver, (error) => {
+        if (failed || stopped) return;
+        failed = true;
+        this.#note(false, error);
+        timer = setTimeout(() => {
+          replaced = consumer.close().then(() => stopped || open());
+        }, RETRY_MS);
+      });
+      consumer.ready.then(() => failed || this.#note(true));
+      return consumer.ready;
+    };
+
+    await within(ANSWER_TIMEOUT_MS, open()).catch(ignore);
+    return {
+      async stop() {
+        stopped = true;
+        clearTimeout(timer);
+        await Promise.all([
+          within(ANSWER_TIMEOUT_MS, Promise.resolve(replaced)).catch(ignore),
+          consumer.close(),
+        ]);
+      },
+    };
+  }
+
+  async status(): Promise<QueueStatus> {
+    const answer = await this.#use((producer) => producer.ping());
+    return {
+      backend: this.#backend.name,
+      up: answer !== undefined,
+      evictionPolicy: answer?.evictionPolicy ?? null,
+    };
+  }
+
+  async close(): Promise<void> {
+    if (this.#up) await this.#flushing;
+    this.#closed = true;
+    await this.#producer?.close();
+  }
+
+  #startFlush(): void {
+    this.#flushing ??= this.#flush();
+  }
+
+  // One call to the backend at a time: wakes that arrive meanwhile share the next job.
+  async #flush(): Promise<void> {
+    await undefined;
+    while (!this.#closed && this.#now.size + this.#later.length > 0) {
+      const due = [...this.#now];
+      const jobs: Parameters<Producer['add']>[0] = this.#later;
+      this.#now.clear();
+      this.#later = [];
+      while (due.length > 0) jobs.push({ wake: due.splice(0, DESTINATIONS_PER_JOB) });
+      await this.#use((producer) => producer.add(jobs));
+      if (!this.#up) await sleep(RETRY_MS, undefined, { ref: false });
+    }
+    this.#flushing = undefined;
+  }
+
+  // BullMQ remembers a failed start for good, so a producer that failed is thrown away.
+  async #use<Result>(work: (producer: Producer) => Promise<Result>): Promise<Result | undefined> {
+    let producer: Producer | undefined;
+    try {
+      const name = await this.#name();
+      if (this.#closed) return undefined;
+      this.#producer ??= this.#backend.openProducer(name);
+      producer = this.#producer;
+      const result = await within(ANSWER_TIMEOUT_MS, work(producer));
+      this.#note(true);
+      return result;
+    } catch (error) {
+      if (!this.#closed) this.#note(false, error);
+      if (producer === this.#producer) this.#producer = undefined;
+      await producer?.close();
+      return undefined;
+    }
+  }
+
+  #note(up: boolean, error?: unknown): void {
+    if (up === this.#up) return;
+    this.#up = up;
+    const backend = this.#backend.name;
+    if (up) this.#logger.info({ backend }, 'The queue is back');
+    else
+      this.#logger.warn(
+        { backend, error: messageOf(error) },
+        'The queue is down; the sweeper dispatches meanwhile',
+      );
+  }
+}

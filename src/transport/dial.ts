@@ -38,6 +38,7 @@ export async function dial(network: Network, origin: URL, dialling: Dialling): P
     proxy && !proxy.bypasses(host, address)
       ? openThroughProxy(network, proxy, withPort(address, port), signal)
       : openTcp(address, port, signal);
+  dialling.proxied = proxy !== null && allowed.some((address) => !proxy.bypasses(host, address));
   const carrier = await raceAddresses(allowed, portOf(origin), open, dialling);
   if (!secure) return { socket: carrier, carrier };
   dialling.stage = `in the TLS handshake with ${host}`;

@@ -11,6 +11,7 @@ export interface Dialling {
   readonly signal: AbortSignal;
   /** Completes "timed out after 10s …". */
   stage: string;
+  proxied?: boolean;
 }
 
 /** Opens a socket to one address, and destroys it whenever the signal aborts. */
@@ -66,7 +67,7 @@ export function raceAddresses(
 
   function note(address: string, cause: string) {
     causes.set(address, cause);
-    dialling.stage = `while connecting (${summary()})`;
+    dialling.stage = `while connecting${dialling.proxied ? ' through the proxy' : ''} (${summary()})`;
   }
 
   return new Promise((resolve, reject) => {

@@ -1,0 +1,112 @@
+import { readdirSync, readFileSync } from 'node:fs';
+import { join, posix } from 'node:path';
+import { parseAst } from 'vite';
+import { expect, test } from 'vitest';
+import { projectRoot } from '../support/process.js';
+
+/** Imports point down this list. `root` is the files directly in src. */
+const LAYERS = [
+  ['cli'],
+  ['http', 'dashboard', 'testing', 'verify'],
+  ['root'],
+  ['worker'],
+  ['operations'],
+  ['endpoints', 'callbacks'],
+  ['deliveries'],
+  ['destinations', 'secrets'],
+  ['signing', 'transport', 'queue', 'db'],
+  ['common'],
+];
+const PORTABLE_PACKAGES = /^(@noble\/|zod($|\/))/;
+
+const src = join(projectRoot, 'src');
+const files = readdirSync(src, { recursive: true, encoding: 'utf8' })
+  .map((path) => path.replaceAll('\\', '/'))
+  .filter((path) => /(?<!\.d)\.tsx?$/.test(path));
+
+function* walk(node) {
+  if (typeof node !== 'object' || node === null) return;
+  yield node;
+  for (const child of Object.values(node)) yield* walk(child);
+}
+
+const nodesOf = (file, code = readFileSync(join(src, file), 'utf8')) => [
+  ...walk(parseAst(code, { lang: file.endsWith('x') ? 'tsx' : 'ts' })),
+];
+
+/** `to` is a path in src, or nothing for a package. `import { type A }` still loads its module. */
+function importsOf(from, code?) {
+  return nodesOf(from, code)
+    .filter((node) => /^(Import|Export|TSImportType)/.test(node.type) && node.source?.value)
+    .map(({ type, source: { value: name }, importKind, exportKind }) => {
+      const path = posix.join(posix.dirname(from), name);
+      const found = files.find((file) => file.replace(/\.tsx?$/, '.js') === path);
+      const typeOnly = type === 'TSImportType' || (importKind ?? exportKind) === 'type';
+      return { from, name, to: name.startsWith('.') ? (found ?? path) : undefined, typeOnly };
+    });
+}
+
+const imports = files.flatMap((file) => importsOf(file));
+const loadedBy = (file) => imports.filter(({ from, typeOnly }) => from === file && !typeOnly);
+const partOf = (file) => (file.includes('/') ? file.split('/')[0] : 'root');
+const levelOf = (file) => LAYERS.findIndex((layer) => layer.includes(partOf(file)));
+const show = ({ from, name }) => `${from} imports ${name}`;
+
+function isAllowed({ from, to, name, typeOnly }) {
+  if (!to) return !/^surehook($|\/)/.test(name);
+  if (partOf(from) === partOf(to)) return true;
+  // The dashboard runs in a browser. It may know the shapes that the API answers with, and load nothing.
+  if (partOf(from) === 'dashboard') return typeOnly && (partOf(to) === 'http' || levelOf(to) > levelOf(from));
+  if (partOf(from) === 'testing' && partOf(to) === 'verify') return true;
+  if (partOf(from) === 'signing' && to === 'transport/headers.ts') return true;
+  return levelOf(to) > levelOf(from);
+}
+
+test('every folder has a layer', () => {
+  expect(files.filter((file) => levelOf(file) < 0)).toEqual([]);
+});
+
+test('imports point down the layers', () => {
+  expect(imports.filter((each) => !isAllowed(each)).map(show)).toEqual([]);
+});
+
+test.each([
+  ['db/a.ts', "import { a } from '../common/a.js'", true],
+  ['db/a.ts', "import type { A } from '../worker/a.js'", false],
+  ['db/a.ts', "type A = import('../worker/a.js').A", false],
+  ['db/a.ts', "await import('../cli/a.js')", false],
+  ['db/a.ts', "import 'surehook'", false],
+  ['callbacks/a.ts', "export * from '../endpoints/a.js'", false],
+  ['http/a.ts', "import '../dashboard/a.js'", false],
+  ['dashboard/a.ts', "import type { A } from '../deliveries/a.js'", true],
+  ['dashboard/a.ts', "import { type A } from '../deliveries/a.js'", false],
+])('in %s, %s is allowed: %s', (file, code, allowed) => {
+  expect(importsOf(file, code).map(isAllowed)).toEqual([allowed]);
+});
+
+test('no module loads itself through others', () => {
+  const cycles = [];
+  const done = new Set();
+  const visit = (file, path) => {
+    if (path.includes(file)) cycles.push([...path.slice(path.indexOf(file)), file].join(' > '));
+    if (path.includes(file) || done.has(file)) return;
+    for (const { to } of loadedBy(file)) if (to) visit(to, [...path, file]);
+    done.add(file);
+  };
+  for (const file of files) visit(file, []);
+  expect(cycles).toEqual([]);
+});
+
+test('surehook/verify reaches no Node-only or database module', () => {
+  expect(files).toContain('verify/index.ts');
+  const reached = new Set(['verify/index.ts']);
+  for (const file of reached) for (const { to } of loadedBy(file)) if (to) reached.add(to);
+  const forbidden = [...reached]
+    .flatMap(loadedBy)
+    .filter(({ to, name }) => (to ? /^(db|queue)\//.test(to) : !PORTABLE_PACKAGES.test(name)));
+  expect(forbidden.map(show)).toEqual([]);
+
+  const usesNodeGlobal = (node) =>
+    node.type === 'MemberExpression' && ['Buffer', 'process'].includes(node.object.name);
+  expect([...reached].filter((file) => nodesOf(file).some(usesNodeGlobal))).toEqual([]);
+});

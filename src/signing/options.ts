@@ -14,7 +14,10 @@ export function checkSchemeOptions(scheme: SigningScheme, options: SigningOption
   if (omitQuery && !scheme.options?.includes('omitQuery')) throw notTaken('omitQuery');
   if (header === undefined) return;
   if (!scheme.options?.includes('header')) throw notTaken('header');
-  const field = `${prefix}header`;
+  checkHeaderOption(header, `${prefix}header`);
+}
+
+export function checkHeaderOption(header: string, field: string): void {
   if (header.length > LONGEST_NAME) throw invalid(field, `must be at most ${LONGEST_NAME} characters long`);
   if (TAKEN.includes(header.toLowerCase())) {
     throw invalid(field, `${quote(header)} has another use; choose a name such as x-signature`);

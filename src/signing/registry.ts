@@ -1,5 +1,5 @@
 import { invalid, quote, SurehookError } from '../common/errors.js';
-import { ID_HEADER, type SigningScheme } from './scheme.js';
+import { ID_HEADER, type SigningOptions, type SigningScheme } from './scheme.js';
 import { awaithumans, github, hot } from './schemes/body-hmac.js';
 import { sasha } from './schemes/sasha.js';
 import { standard } from './schemes/standard.js';
@@ -12,6 +12,8 @@ export interface SchemeRegistry {
   get(name: string, field?: string): SigningScheme;
   /** The lower-case names of every scheme's headers. */
   readonly reservedHeaders: readonly string[];
+  /** Those, and the name that a message gave its signature header. */
+  reservedWith(options: SigningOptions): readonly string[];
 }
 
 export function createSchemeRegistry(custom: readonly SigningScheme[] = []): SchemeRegistry {
@@ -29,8 +31,10 @@ export function createSchemeRegistry(custom: readonly SigningScheme[] = []): Sch
     schemes.set(scheme.name, scheme);
   }
   const headers = [...schemes.values()].flatMap((scheme) => scheme.headers.map((name) => name.toLowerCase()));
+  const reservedHeaders = [...new Set([ID_HEADER, ...headers])];
   return {
-    reservedHeaders: [...new Set([ID_HEADER, ...headers])],
+    reservedHeaders,
+    reservedWith: ({ header }) => (header ? [...reservedHeaders, header.toLowerCase()] : reservedHeaders),
     get(name, field = 'scheme') {
       const scheme = schemes.get(name);
       if (scheme) return scheme;

@@ -1,6 +1,5 @@
 import { customType, pgSchema, timestamp } from 'drizzle-orm/pg-core';
-
-export const SCHEMA_NAME = 'surehook';
+import { SCHEMA_NAME } from '../common/schema-name.js';
 
 // Kept out of schema/, so that no migration creates it: the journal needs it first.
 export const surehook = pgSchema(SCHEMA_NAME);

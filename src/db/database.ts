@@ -94,6 +94,12 @@ export class Database implements Executor {
     }
   }
 
+  /** For statements whose best plan depends on their values, such as filtered lists. */
+  readonly unprepared: Executor = {
+    rows: async <Row>(query: SQLWrapper) =>
+      (await this.query((orm) => orm.execute(query))) as unknown as Row[],
+  };
+
   async transaction<Result>(work: (tx: OwnTransaction) => Promise<Result>): Promise<Result> {
     await this.ready();
     return this.#orm

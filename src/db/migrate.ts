@@ -5,8 +5,8 @@ import pg from 'pg';
 import type postgres from 'postgres';
 import { ignore } from '../common/async.js';
 import { SurehookError } from '../common/errors.js';
+import { SCHEMA_NAME } from '../common/schema-name.js';
 import { type ConnectionConfig, createClient } from './client.js';
-import { SCHEMA_NAME } from './columns.js';
 import { translateError } from './errors.js';
 
 const bundledMigrations = () =>

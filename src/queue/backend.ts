@@ -2,7 +2,7 @@ import { createPostgresBackend, Queue, Worker } from 'bullmq';
 import { Cluster, type ClusterNode, Redis } from 'ioredis';
 import { ignore, within } from '../common/async.js';
 import type { Config } from '../common/config.js';
-import { SCHEMA_NAME } from '../db/columns.js';
+import { SCHEMA_NAME } from '../common/schema-name.js';
 
 /** A job says only "these destinations have work", as pairs of id and tenant. The rows decide the rest. */
 export type Wake = [id: string, tenant: string][];

@@ -103,8 +103,13 @@ export class WakeQueue {
     };
   }
 
+  /** Resolves once every wake so far has reached the backend, or at once if that is down. */
+  async flushed(): Promise<void> {
+    if (this.#up) await within(ANSWER_TIMEOUT_MS, Promise.resolve(this.#flushing)).catch(ignore);
+  }
+
   async close(): Promise<void> {
-    if (this.#up) await this.#flushing;
+    await this.flushed();
     this.#closed = true;
     await this.#producer?.close();
   }

@@ -6,7 +6,7 @@ import { label, uuid } from '../common/validate.js';
 export interface Signing {
   /** Default: `standard`, or the scheme of the secret that `secretId` names. */
   scheme?: string;
-  /** The secret itself. It is stored encrypted. */
+  /** The secret itself. It is stored encrypted, and beats `secretEnv`. */
   secret?: string;
   /** Pins one stored secret of the tenant. */
   secretId?: string;
@@ -33,8 +33,8 @@ export const signingSpec = z
     omitQuery: z.boolean().optional(),
   })
   .refine(
-    ({ secret, secretId, secretEnv }) => [secret, secretId, secretEnv].filter(Boolean).length <= 1,
-    'takes only one of secret, secretId and secretEnv',
+    ({ secret, secretId, secretEnv }) => !secretId || !(secret || secretEnv),
+    'takes secretId or a secret, not both',
   );
 
 /** The name may come from a service's own clients, so only variables that the operator listed are read. */

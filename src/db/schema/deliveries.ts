@@ -66,7 +66,7 @@ export const bodies = surehook.table(
   },
   (t) => [
     uniqueIndex('bodies_idempotency').on(t.idempotencyKey, t.tenant).where(sql`idempotency_key is not null`),
-    // Finds the events that no delivery refers to: those that matched no endpoint.
+    // An event that matched no endpoint is stored only for its key. Retention finds those here.
     index('bodies_keyed').on(t.id).where(sql`idempotency_key is not null`),
   ],
 );
@@ -89,6 +89,8 @@ export const deliveries = surehook.table(
     nextAttemptAt: time('next_attempt_at'),
     /** When it first fell due, or was last redriven. The age that abandons it counts from here. */
     ladderStartedAt: time('ladder_started_at').notNull(),
+    /** The receiver's `Retry-After`. Neither a probe nor a recovery goes before it. */
+    notBefore: time('not_before'),
     firstAttemptedAt: time('first_attempted_at'),
     lastAttemptAt: time('last_attempt_at'),
     createdAt: time('created_at').notNull(),
@@ -105,8 +107,6 @@ export const deliveries = surehook.table(
     lastStatusCode: smallint('last_status_code'),
     /** Its owner retries by sending anew, so a failure ends it. */
     singleAttempt: boolean('single_attempt').notNull().default(false),
-    /** The receiver named the wait, so neither a probe nor a recovery may shorten it. */
-    retryAfter: boolean('retry_after').notNull().default(false),
     /** Redriven while in flight: due again once that attempt is recorded. */
     redriven: boolean('redriven').notNull().default(false),
     tenant: text('tenant').notNull(),

@@ -1,0 +1,13 @@
+-- Storage settings, which drizzle's schema cannot express.
+
+-- Compressing bodies costs more time than it saves in I/O. Up to a page, they stay in their row.
+ALTER TABLE "surehook"."bodies" ALTER COLUMN "bytes" SET STORAGE EXTERNAL;--> statement-breakpoint
+ALTER TABLE "surehook"."bodies" SET (toast_tuple_target = 8160);--> statement-breakpoint
+
+-- Room on each page lets a claim update its rows without touching an index. A fixed threshold keeps
+-- vacuum on the due index however much history the table holds.
+ALTER TABLE "surehook"."webhook_deliveries" SET (
+  fillfactor = 45, autovacuum_vacuum_scale_factor = 0.01, autovacuum_vacuum_threshold = 10000,
+  autovacuum_analyze_scale_factor = 0.02
+);--> statement-breakpoint
+ALTER TABLE "surehook"."destinations" SET (fillfactor = 40);

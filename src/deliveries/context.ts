@@ -1,0 +1,13 @@
+import type { Emitter } from '../common/emitter.js';
+import type { CommitWatcher } from '../db/commit-watcher.js';
+import type { DestinationsContext } from '../destinations/destinations.js';
+import type { SecretsContext } from '../secrets/secrets.js';
+import type { Transport } from '../transport/transport.js';
+import type { EngineEvents } from './events.js';
+
+/** The parts that one Surehook shares among its features. */
+export interface Context extends SecretsContext, DestinationsContext {
+  commits: CommitWatcher;
+  transport: Transport;
+  events: Emitter<EngineEvents>;
+}

@@ -1,0 +1,179 @@
+import { type SQL, sql } from 'drizzle-orm';
+import { z } from 'zod';
+import { invalid, notFound, SurehookError } from '../common/errors.js';
+import { firstIdAt } from '../common/ids.js';
+import { readScoped, type Scope } from '../common/scope.js';
+import { type Page, paging, toPage, uuid, validate } from '../common/validate.js';
+import { selectJson } from '../db/caller-transaction.js';
+import { attempts, bodies } from '../db/schema/deliveries.js';
+import { lockDestinations } from '../destinations/registry.js';
+import type { Context } from './context.js';
+import type { Attempt, Delivery } from './delivery.js';
+import { type DeliveryFilter, deliveryFilter, matching } from './filter.js';
+import { type DeliveryJson, deliveriesJson, toDelivery } from './rows.js';
+import { endRows, redriveRows, rowsById } from './transitions.js';
+
+export interface DeliveryQuery extends DeliveryFilter {
+  /** Default: 50. At most 500. */
+  limit?: number;
+  cursor?: string;
+}
+
+export interface RedriveQuery extends DeliveryFilter {
+  /** Stops after this many, and gives a `nextCursor` to go on from. Without it, all are redriven. */
+  limit?: number;
+  cursor?: string;
+}
+
+export interface RedriveResult {
+  count: number;
+  /** Present if `limit` stopped it before the end. */
+  nextCursor?: string;
+}
+
+export interface Deliveries {
+  /** Like every method that takes an id, it throws `not_found` for an unknown one. */
+  get(id: string, scope?: Scope): Promise<Delivery>;
+  /** Newest first. */
+  list(query?: DeliveryQuery): Promise<Page<Delivery>>;
+  count(filter?: DeliveryFilter): Promise<number>;
+  /** Oldest first. */
+  attempts(id: string, scope?: Scope): Promise<Attempt[]>;
+  /** The bytes that every attempt sends. */
+  body(id: string, scope?: Scope): Promise<{ bytes: Uint8Array; contentType: string }>;
+  /** Makes it due now, from any status, and restarts its ladder and its cap. */
+  redrive(id: string, scope?: Scope): Promise<Delivery>;
+  /** Redrives what matches, oldest first, in small commits. It skips disabled and deleted endpoints. */
+  redriveMany(query: RedriveQuery): Promise<RedriveResult>;
+  /** Ends an unfinished delivery. An attempt in flight goes on, and counts if it succeeds. */
+  cancel(id: string, scope?: Scope): Promise<Delivery>;
+}
+
+export const deliveryQuery = deliveryFilter.extend(paging);
+export const redriveQuery = deliveryFilter.extend({
+  limit: z.number().int().min(1).optional(),
+  cursor: uuid.optional(),
+});
+
+// Workers wait for the destination's lock meanwhile, so it is held for one small batch at a time.
+const REDRIVE_BATCH = 250;
+
+const byId = (id: string) => sql`select * from surehook.webhook_deliveries where id = ${id}::uuid`;
+
+export function createDeliveries(ctx: Context): Deliveries {
+  const { db, clock } = ctx;
+  const read = (rows: DeliveryJson[]) => rows.map((row) => toDelivery(row, ctx.config.abandonAfter));
+
+  async function get(given: string, scope?: Scope): Promise<Delivery> {
+    const { id, tenant } = readScoped('delivery', given, scope);
+    const [delivery] = read(await selectJson(db.unprepared, deliveriesJson(byId(id))));
+    if (!delivery || (tenant && tenant !== delivery.tenant)) throw notFound('delivery', id);
+    return delivery;
+  }
+
+  // Read in the same transaction, since a worker may move the delivery on at once.
+  async function change({ id, destinationId, tenant }: Delivery, update: SQL) {
+    const [, changed, [row]] = await db.batch<[unknown[], unknown[], { json: DeliveryJson[] }[]]>(
+      lockDestinations([destinationId]),
+      update,
+      sql`select ${deliveriesJson(byId(id))} as json`,
+    );
+    const [delivery] = read(row?.json ?? []);
+    if (!delivery) throw notFound('delivery', id);
+    ctx.queue.wake({ id: destinationId, tenant });
+    return { delivery, changed: changed.length > 0 };
+  }
+
+  return {
+    get,
+    redriveMany: (query) => redriveMany(ctx, query),
+
+    async list(query = {}) {
+      const { limit, cursor, ...filter } = validate(deliveryQuery, query);
+      const page = sql`
+        select * from surehook.webhook_deliveries d
+        where ${matching(filter, clock.nowMs())} ${cursor ? sql`and d.id < ${cursor}` : sql``}
+        order by d.id desc limit ${limit + 1}`;
+      return toPage(read(await selectJson(db.unprepared, deliveriesJson(page, 'desc'))), limit);
+    },
+
+    async count(filter = {}) {
+      const where = matching(validate(deliveryFilter, filter), clock.nowMs());
+      return selectJson(
+        db.unprepared,
+        sql`select count(*) from surehook.webhook_deliveries d where ${where}`,
+      );
+    },
+
+    async attempts(id, scope) {
+      const delivery = await get(id, scope);
+      const rows = await db.query((orm) =>
+        orm.select().from(attempts).where(sql`delivery_id = ${delivery.id}`).orderBy(attempts.number),
+      );
+      return rows.map(({ deliveryId: _, ...row }) => ({ ...row, url: row.url ?? delivery.url }) as Attempt);
+    },
+
+    async body(id, scope) {
+      const { eventId, id: deliveryId } = await get(id, scope);
+      const columns = { bytes: bodies.bytes, contentType: bodies.contentType };
+      const [body] = await db.query((orm) =>
+        orm
+          .select(columns)
+          .from(bodies)
+          .where(sql`id = ${eventId ?? deliveryId}`),
+      );
+      if (!body) throw notFound('delivery', id);
+      return body;
+    },
+
+    async redrive(id, scope) {
+      const before = await get(id, scope);
+      const { delivery, changed } = await change(before, redriveRows(rowsById([before.id]), clock.now));
+      if (changed) return delivery;
+      throw new SurehookError(
+        'conflict',
+        `its endpoint ${before.endpointId} is disabled or deleted; enable it first`,
+      );
+    },
+
+    async cancel(id, scope) {
+      const before = await get(id, scope);
+      const { delivery } = await change(before, endRows(rowsById([before.id]), 'requested', clock.now));
+      if (delivery.status === 'cancelled') return delivery;
+      throw new SurehookError(
+        'conflict',
+        `only an unfinished delivery can be cancelled; this one is ${delivery.status}`,
+      );
+    },
+  };
+}
+
+async function redriveMany(ctx: Context, query: RedriveQuery): Promise<RedriveResult> {
+  const { db, clock } = ctx;
+  let { limit: left = Number.POSITIVE_INFINITY, cursor, ...filter } = validate(redriveQuery, query);
+  if (Object.values(filter).every((value) => value === undefined)) {
+    throw invalid('status', 'is required unless another filter is given; "abandoned" is the usual one');
+  }
+  await db.ready();
+  // Bounded above, so that it cannot chase deliveries that are sent while it runs.
+  const where = sql`${matching(filter, clock.nowMs())} and d.id < ${firstIdAt(new Date(clock.nowMs() + 1))}`;
+  const stillMatches = matching({ status: filter.status }, 0);
+  let count = 0;
+  while (left > 0) {
+    const size = Math.min(left, REDRIVE_BATCH);
+    const found = await db.unprepared.rows<{ id: string; destination: string; tenant: string }>(sql`
+      select d.id, d.destination_id as destination, d.tenant from surehook.webhook_deliveries d
+      where ${where} ${cursor ? sql`and d.id > ${cursor}` : sql``} order by d.id limit ${size}`);
+    if (found.length === 0) return { count };
+    const [, redriven] = await db.batch<[unknown[], unknown[]]>(
+      lockDestinations(found.map(({ destination }) => destination)),
+      redriveRows(rowsById(found.map(({ id }) => id)), clock.now, stillMatches),
+    );
+    for (const { destination, tenant } of found) ctx.queue.wake({ id: destination, tenant });
+    count += redriven.length;
+    if (found.length < size) return { count };
+    left -= size;
+    cursor = found.at(-1)?.id;
+  }
+  return { count, nextCursor: cursor };
+}

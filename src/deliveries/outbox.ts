@@ -1,0 +1,181 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { sql } from 'drizzle-orm';
+import { Batcher } from '../common/batcher.js';
+import { hasCode, quote, SurehookError } from '../common/errors.js';
+import { selectJson } from '../db/caller-transaction.js';
+import type { Executor } from '../db/database.js';
+import { DEADLOCK, LOCK_NOT_AVAILABLE, sqlStateOf } from '../db/errors.js';
+import { jsonParam, uuidArray } from '../db/fragments.js';
+import type { Context } from './context.js';
+import type { Delivery } from './delivery.js';
+import { reportAbandoned } from './events.js';
+import { type DeliveryJson, deliveriesJson, toDelivery } from './rows.js';
+import { asStored, insertSubmissions, type Submission } from './submission.js';
+
+/** What a submission came to: its own rows, or those that its idempotency key already named. */
+export interface Stored {
+  bodyId: string;
+  deliveries: Delivery[];
+  isNew: boolean;
+  /** Its key was used before, for something else. */
+  conflicts: boolean;
+}
+
+const BATCH_ROWS = 1000;
+const BATCH_BYTES = 4 * 1024 * 1024;
+const KEY_PATIENCE_MS = 30_000;
+
+/** Commits submissions, many callers' at a time, and wakes workers once they are visible. */
+export class Outbox {
+  readonly #ctx: Context;
+  readonly #batcher: Batcher<Submission[], Stored[]>;
+
+  constructor(ctx: Context) {
+    this.#ctx = ctx;
+    this.#batcher = new Batcher({
+      run: (groups) => this.#writeGroups(groups),
+      share: (group) =>
+        group.reduce(
+          (sum, each) => sum + each.deliveries.length / BATCH_ROWS + each.body.bytes.length / BATCH_BYTES,
+          0,
+        ),
+      concurrency: 2,
+      isShared: (error) => !hasCode(error, 'database_error'),
+    });
+  }
+
+  /** Stores all of them or none: in `tx` if given, else in a commit of its own. */
+  async store(submissions: Submission[], tx?: Executor): Promise<Stored[]> {
+    if (submissions.length === 0) return [];
+    if (tx) return this.#storeIn(tx, submissions);
+    const keyed = submissions.some(({ body }) => body.idempotencyKey !== undefined);
+    const stored = await (keyed ? this.#storeKeyed(submissions) : this.#batcher.add(submissions));
+    this.#announce(stored);
+    return stored;
+  }
+
+  async #storeIn(tx: Executor, submissions: Submission[]): Promise<Stored[]> {
+    const { stored, xid } = await this.#write(tx, submissions, { impatient: false });
+    if (stored.some(({ conflicts }) => conflicts)) {
+      // The caller may catch the error and commit, and a failed statement would spoil its transaction.
+      const added = stored.filter(({ isNew }) => isNew);
+      const deliveryIds = added.flatMap(({ deliveries }) => deliveries.map(({ id }) => id));
+      await tx.rows(sql`
+        with body as (delete from surehook.bodies where id = any(${uuidArray(added.map(({ bodyId }) => bodyId))}))
+        delete from surehook.webhook_deliveries where id = any(${uuidArray(deliveryIds)})`);
+    }
+    refuseConflicts(submissions, stored);
+    this.#ctx.commits.after(xid, () => this.#announce(stored));
+    return stored;
+  }
+
+  // While another transaction holds one of the keys, this caller waits by itself and holds no connection.
+  async #storeKeyed(submissions: Submission[]): Promise<Stored[]> {
+    const giveUpAt = performance.now() + KEY_PATIENCE_MS;
+    const alone = () =>
+      this.#ctx.db.transaction(async (tx) =>
+        refuseConflicts(submissions, (await this.#write(tx, submissions, { impatient: true })).stored),
+      );
+    for (let waitMs = 0; ; waitMs = Math.min(2 * waitMs + 25, 500)) {
+      try {
+        // A conflict in a list must undo the rest of that list, so only a single message shares a commit.
+        if (waitMs > 0 || submissions.length > 1) return await alone();
+        return refuseConflicts(submissions, await this.#batcher.add(submissions));
+      } catch (error) {
+        if (![LOCK_NOT_AVAILABLE, DEADLOCK].includes(sqlStateOf(error) ?? '')) throw error;
+      }
+      if (performance.now() > giveUpAt) {
+        throw new SurehookError(
+          'conflict',
+          'is held by an open transaction; try again once it ends',
+          'idempotencyKey',
+        );
+      }
+      await sleep(waitMs * (1 + Math.random()));
+    }
+  }
+
+  async #writeGroups(groups: Submission[][]): Promise<Stored[][]> {
+    const { stored } = await this.#write(this.#ctx.db, groups.flat(), { impatient: true });
+    let next = 0;
+    return groups.map((group) => group.map(() => stored[next++] as Stored));
+  }
+
+  async #write(on: Executor, submissions: Submission[], options: { impatient: boolean }) {
+    const { now, xid, storedKeyed } = await insertSubmissions(this.#ctx, on, submissions, options);
+    const fresh = new Set(storedKeyed);
+    const repeats = submissions.filter(
+      ({ body }) => body.idempotencyKey !== undefined && !fresh.has(body.id),
+    );
+    const earlier = await this.#findEarlier(on, repeats);
+    const stored = submissions.map(
+      ({ body, deliveries }): Stored =>
+        earlier.get(body.id) ?? {
+          bodyId: body.id,
+          deliveries: deliveries.map((delivery) =>
+            asStored(body, delivery, now, this.#ctx.config.abandonAfter),
+          ),
+          isNew: true,
+          conflicts: false,
+        },
+    );
+    return { stored, xid };
+  }
+
+  async #findEarlier(on: Executor, repeats: Submission[]): Promise<Map<string, Stored>> {
+    if (repeats.length === 0) return new Map();
+    const asked = repeats.map(({ body }) => ({
+      id: body.id,
+      tenant: body.tenant,
+      key: body.idempotencyKey,
+      fingerprint: body.fingerprint,
+    }));
+    type Found = { id: string; bodyId: string | null; same: boolean; deliveries: DeliveryJson[] };
+    const found = await selectJson<Found[]>(
+      on,
+      sql`select json_agg(json_build_object('id', asked.id, 'bodyId', first.id,
+          'same', first.fingerprint = asked.fingerprint, 'deliveries', ${deliveriesJson(sql`
+            select * from surehook.webhook_deliveries where id = first.id
+            union all select * from surehook.webhook_deliveries where event_id = first.id`)}))
+        from json_to_recordset(${jsonParam(asked)}) as asked (id uuid, tenant text, key text, fingerprint text)
+        left join lateral (
+          select id, fingerprint from surehook.bodies
+          where idempotency_key = asked.key and tenant = asked.tenant offset 0) as first on true`,
+    );
+    const read = (json: DeliveryJson) => toDelivery(json, this.#ctx.config.abandonAfter);
+    // With no first row, retention took it a moment ago. That is reported as a conflict, and a retry succeeds.
+    return new Map(
+      found.map(({ id, bodyId, same, deliveries }) => [
+        id,
+        { bodyId: bodyId ?? id, deliveries: deliveries.map(read), isNew: false, conflicts: !same },
+      ]),
+    );
+  }
+
+  #announce(stored: Stored[]): void {
+    const ctx = this.#ctx;
+    for (const { deliveries, isNew } of stored) {
+      if (!isNew) continue;
+      ctx.events.emit('accepted', deliveries.length);
+      for (const { id, status, tenant, destinationId, eventType, subject } of deliveries) {
+        if (status === 'pending') {
+          ctx.queue.wake({ id: destinationId, tenant });
+        } else {
+          const about = { deliveryId: id, tenant, destinationId, eventType, subject };
+          reportAbandoned(ctx, { ...about, reason: 'endpoint_disabled', attemptCount: 0, lastError: null });
+        }
+      }
+    }
+  }
+}
+
+function refuseConflicts(submissions: Submission[], stored: Stored[]): Stored[] {
+  const index = stored.findIndex(({ conflicts }) => conflicts);
+  if (index < 0) return stored;
+  const key = quote(submissions[index]?.body.idempotencyKey ?? '');
+  throw new SurehookError(
+    'idempotency_conflict',
+    `${key} was used for ${stored[index]?.bodyId}, with another target or body; repeat that exactly, or use a new key`,
+    submissions.length > 1 ? `[${index}].idempotencyKey` : 'idempotencyKey',
+  );
+}

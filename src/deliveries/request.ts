@@ -1,0 +1,71 @@
+import { z } from 'zod';
+import { invalid } from '../common/errors.js';
+import type { StoredSigning } from '../db/schema/deliveries.js';
+import type { SecretOwner } from '../secrets/key-store.js';
+import { DEFAULT_SCHEME, type Signing } from '../secrets/signing-spec.js';
+import { checkSigningOptions, signRequest } from '../signing/sign.js';
+import { checkHeaders } from '../transport/headers.js';
+import type { Context } from './context.js';
+
+/** The parts of a request that are stored only encrypted. */
+export interface Confidential {
+  headers?: Record<string, string>;
+  /** From the URL's credentials. */
+  authorization?: string;
+  secret?: string;
+}
+
+export const headersField = z.record(z.string(), z.string());
+
+export const DEFAULT_SIGNING: StoredSigning = { scheme: DEFAULT_SCHEME };
+
+export const USER_AGENT = 'Surehook';
+
+/** Makes sure that a request can be signed as asked, and gives the options to store. */
+export async function checkSigning(
+  ctx: Context,
+  owner: SecretOwner,
+  { secret, ...options }: Signing,
+  subject: string | null,
+): Promise<StoredSigning> {
+  if (secret) delete options.secretEnv;
+  const { scheme } = await ctx.keys.resolve(owner, options, secret);
+  checkSigningOptions(scheme, options, subject);
+  return { ...options, scheme: scheme.name };
+}
+
+/** Checks extra headers against the signature and the URL's credentials. Null if nothing needs encrypting. */
+export function checkConfidential(
+  ctx: Context,
+  { headers, authorization, secret }: Confidential,
+  signing: Pick<Signing, 'header'>,
+): Confidential | null {
+  if (!headers && !authorization && !secret) return null;
+  const checked = headers && checkHeaders(headers, ctx.schemes.reservedWith(signing), ctx.config.limits);
+  if (authorization && checked?.authorization !== undefined) {
+    throw invalid('headers', 'the header "authorization" cannot go with credentials in the URL; keep one');
+  }
+  return { headers: checked, authorization, secret };
+}
+
+export interface OutgoingParts extends SecretOwner {
+  id: string;
+  url: string;
+  subject: string | null;
+  body: Uint8Array;
+  contentType: string;
+  signing: StoredSigning;
+  confidential: Confidential | null;
+}
+
+/** Every header of one attempt, signed with the secrets that are current now. */
+export async function headersFor(ctx: Context, parts: OutgoingParts): Promise<Record<string, string>> {
+  const { id, url, body, subject, signing, confidential } = parts;
+  const { scheme, keys } = await ctx.keys.resolve(parts, signing, confidential?.secret);
+  const timestamp = Math.floor(ctx.clock.nowMs() / 1000);
+  const headers = signRequest(scheme, keys, { id, timestamp, url, body, subject }, signing);
+  headers['content-type'] = parts.contentType;
+  headers['user-agent'] = confidential?.headers?.['user-agent'] ?? USER_AGENT;
+  if (confidential?.authorization) headers.authorization = confidential.authorization;
+  return confidential?.headers ? { ...confidential.headers, ...headers } : headers;
+}

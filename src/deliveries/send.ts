@@ -1,0 +1,73 @@
+import { invalid, renameField, SurehookError } from '../common/errors.js';
+import { checkLimit } from '../common/limits.js';
+import { readTransaction, type TransactionOptions } from '../db/caller-transaction.js';
+import type { Context } from './context.js';
+import type { Delivery } from './delivery.js';
+import { checkRoute, type Message, readMessage, toSubmission } from './message.js';
+import type { Outbox } from './outbox.js';
+import { traceAccept } from './tracing.js';
+
+export function send(
+  ctx: Context,
+  outbox: Outbox,
+  input: Message,
+  options?: TransactionOptions,
+): Promise<Delivery> {
+  return traceAccept('surehook.send', async (traceparent) => {
+    const tx = readTransaction(options);
+    const { message, body } = readMessage(ctx, input);
+    const route = await checkRoute(ctx, message);
+    const [stored] = await outbox.store(
+      [toSubmission(ctx.clock.newId(), route, body, message, traceparent)],
+      tx,
+    );
+    return stored?.deliveries[0] as Delivery;
+  });
+}
+
+export function sendMany(
+  ctx: Context,
+  outbox: Outbox,
+  inputs: readonly Message[],
+  options?: TransactionOptions,
+): Promise<Delivery[]> {
+  return traceAccept('surehook.sendMany', async (traceparent) => {
+    const tx = readTransaction(options);
+    const checked = await checkAll(ctx, inputs);
+    const submissions = checked.map(({ route, body, message }) =>
+      toSubmission(ctx.clock.newId(), route, body, message, traceparent),
+    );
+    return (await outbox.store(submissions, tx)).flatMap(({ deliveries }) => deliveries);
+  });
+}
+
+async function checkAll(ctx: Context, inputs: readonly Message[]) {
+  const { limits } = ctx.config;
+  if (!Array.isArray(inputs)) throw invalid('messages', 'must be an array; give a single message to send');
+  checkLimit(limits, 'batchMessages', inputs.length, 'messages');
+  let bytes = 0;
+  const read = Array.from(inputs, (input, index) => {
+    let each: ReturnType<typeof readMessage>;
+    try {
+      each = readMessage(ctx, input);
+    } catch (error) {
+      throw atIndex(error, index);
+    }
+    bytes += each.body.bytes.length;
+    checkLimit(limits, 'batchBytes', bytes, 'messages');
+    return each;
+  });
+  const results = await Promise.allSettled(
+    read.map(async (each) => ({ ...each, route: await checkRoute(ctx, each.message) })),
+  );
+  return results.map((result, index) => {
+    if (result.status === 'rejected') throw atIndex(result.reason, index);
+    return result.value;
+  });
+}
+
+function atIndex(error: unknown, index: number): unknown {
+  const aboutMessage =
+    error instanceof SurehookError && /^(invalid_input|limit_exceeded|url_refused)$/.test(error.code);
+  return aboutMessage ? renameField(error, (field) => (field ? `[${index}].${field}` : `[${index}]`)) : error;
+}

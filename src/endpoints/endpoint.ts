@@ -1,0 +1,86 @@
+import { z } from 'zod';
+import type { Duration } from '../common/duration.js';
+import { label, paging, text } from '../common/validate.js';
+import { routeFields, timeoutField } from '../deliveries/message.js';
+import { type DestinationLimits, limitFields } from '../destinations/destinations.js';
+import { DEFAULT_TENANT, type Signing } from '../secrets/signing-spec.js';
+
+export interface Endpoint {
+  /** Also the id of its destination. */
+  id: string;
+  tenant: string;
+  /** Without credentials. */
+  url: string;
+  hasCredentials: boolean;
+  description: string | null;
+  eventTypes: string[];
+  /** The names of its extra headers. Their values are secrets. */
+  headerNames: string[];
+  signing: Omit<Signing, 'secret'> & { scheme: string };
+  timeoutMs: number | null;
+  concurrency: number | null;
+  rateLimit: number | null;
+  enabled: boolean;
+  /** `gone`: it answered 410. `failing`: it had nothing but failures for too long. */
+  disabledReason: 'requested' | 'gone' | 'failing' | null;
+  createdAt: Date;
+  updatedAt: Date;
+}
+
+export interface EndpointWithSecret extends Endpoint {
+  /** The secret that this call generated or imported, if any. `secrets.reveal` shows it again. */
+  secret: string | null;
+}
+
+/** What is left out stays as it is; null removes it. */
+export interface EndpointChanges extends DestinationLimits {
+  url?: string;
+  description?: string | null;
+  /** Each is exact, a prefix such as `job.*`, or `*`. Default: `*`. */
+  eventTypes?: string[];
+  headers?: Record<string, string> | null;
+  /** `secret` imports the endpoint's own secret. With no secret of any kind, one is generated. */
+  signing?: Signing;
+  timeout?: Duration | null;
+  enabled?: boolean;
+}
+
+export interface EndpointInput extends EndpointChanges {
+  url: string;
+  tenant?: string;
+}
+
+export interface EndpointQuery {
+  tenant?: string;
+  limit?: number;
+  cursor?: string;
+}
+
+const eventPattern = label.refine(
+  (pattern) => /^([^*]+|[^*]+\.\*|\*)$/.test(pattern),
+  'must be an event type, a prefix such as job.*, or *',
+);
+
+export const endpointChanges = z.strictObject({
+  url: routeFields.url.optional(),
+  description: text(1000).nullish(),
+  eventTypes: z.array(eventPattern).min(1).max(1000).optional(),
+  headers: routeFields.headers.nullable(),
+  signing: routeFields.signing,
+  timeout: timeoutField.nullish(),
+  ...limitFields,
+  enabled: z.boolean().optional(),
+});
+
+export const endpointInput = endpointChanges.extend({
+  url: routeFields.url,
+  tenant: label.default(DEFAULT_TENANT),
+});
+
+export const endpointQuery = z.strictObject({ tenant: label.optional(), ...paging });
+
+/** Every pattern that matches an event type: `a.b.c` has `a.b.c`, `a.b.*`, `a.*` and `*`. */
+export function patternsFor(eventType: string): string[] {
+  const prefixes = [...eventType.matchAll(/\./g)].map(({ index }) => `${eventType.slice(0, index)}.*`);
+  return [eventType, ...prefixes, '*'];
+}

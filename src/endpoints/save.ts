@@ -1,0 +1,145 @@
+import { and, eq, isNull, sql } from 'drizzle-orm';
+import type { z } from 'zod';
+import { renameField } from '../common/errors.js';
+import type { Orm } from '../db/database.js';
+import type { StoredSigning } from '../db/schema/deliveries.js';
+import { destinations, endpoints } from '../db/schema/destinations.js';
+import { secrets } from '../db/schema/secrets.js';
+import type { Context } from '../deliveries/context.js';
+import { type Confidential, checkConfidential, checkSigning } from '../deliveries/request.js';
+import { limitColumns } from '../destinations/destinations.js';
+import { lockDestinations } from '../destinations/registry.js';
+import { addSecret, DEFAULT_OVERLAP_MS } from '../secrets/secrets.js';
+import { DEFAULT_SCHEME, type Signing } from '../secrets/signing-spec.js';
+import { checkSigningOptions } from '../signing/sign.js';
+import { parseTarget } from '../transport/target.js';
+import type { EndpointWithSecret, endpointChanges } from './endpoint.js';
+import { confidentialOf, findEndpoint, toEndpoint } from './store.js';
+
+type Changes = z.output<typeof endpointChanges>;
+
+/**
+ * Applies changes to an endpoint in one transaction. With `isNew`, it starts from a blank one, so that
+ * creating and updating check and store each field in the same way.
+ */
+export async function saveEndpoint(
+  ctx: Context,
+  { id, tenant, scheme, isNew }: { id: string; tenant: string; scheme: string; isNew: boolean },
+  changes: Changes,
+): Promise<EndpointWithSecret> {
+  const { cipher } = await ctx.vault.open();
+  const target =
+    changes.url === undefined ? undefined : parseTarget(changes.url, ctx.allow, ctx.config.limits);
+  const newSigning = changes.signing && (await readSigning(ctx, tenant, changes.signing, scheme));
+
+  const saved = await ctx.db.transaction(async ({ orm }) => {
+    await (isNew ? insertBlank(ctx, orm, id, tenant) : orm.execute(lockDestinations([id])));
+    const before = await findEndpoint(orm, id);
+    const signing = newSigning ?? before.row.signing;
+    const kept = confidentialOf(before, cipher);
+    const wanted: Confidential = {
+      headers: changes.headers === undefined ? kept.headers : (changes.headers ?? undefined),
+      authorization: target ? (target.authorization ?? undefined) : kept.authorization,
+    };
+    const confidential = checkConfidential(ctx, wanted, signing);
+    const wasEnabled = before.row.disabledReason === null;
+    const enabled = changes.enabled ?? wasEnabled;
+
+    await orm
+      .update(endpoints)
+      .set({
+        url: target?.url,
+        description: changes.description,
+        eventTypes: changes.eventTypes,
+        timeoutMs: changes.timeout,
+        signing,
+        sealed: confidential && cipher.seal(id, confidential),
+        disabledReason: enabled ? null : (before.row.disabledReason ?? 'requested'),
+        updatedAt: ctx.clock.now,
+      })
+      .where(eq(endpoints.id, id));
+    await orm
+      .update(destinations)
+      .set({
+        ...limitColumns(changes),
+        closed: enabled ? null : 'endpoint_disabled',
+        // What was learnt about the old URL, or before a disabling, must not hold back or disable the new.
+        ...(target &&
+          target.url !== before.row.url && { holdUntil: null, health: sql`health - 'failingSince'` }),
+        ...(enabled && !wasEnabled && { holdUntil: null, health: null }),
+      })
+      .where(eq(destinations.id, id));
+
+    const needsOwnSecret = (isNew || newSigning) && !signing.secretId && !signing.secretEnv;
+    const secret = needsOwnSecret
+      ? await provideSecret(ctx, orm, id, tenant, signing, changes.signing?.secret)
+      : null;
+    return { ...toEndpoint(await findEndpoint(orm, id), cipher), secret };
+  });
+  if (!isNew) {
+    ctx.keys.forget();
+    ctx.queue.wake({ id, tenant });
+  }
+  return saved;
+}
+
+async function readSigning(
+  ctx: Context,
+  tenant: string,
+  signing: Signing,
+  current: string,
+): Promise<StoredSigning> {
+  // A pinned secret brings its own scheme.
+  const given = signing.secretId ? signing : { ...signing, scheme: signing.scheme ?? current };
+  if (given.secret || given.secretId || given.secretEnv) {
+    return checkSigning(ctx, { tenant, endpointId: null }, given, null);
+  }
+  const scheme = ctx.schemes.get(given.scheme ?? current, 'signing.scheme');
+  checkSigningOptions(scheme, given, null);
+  return { ...given, scheme: scheme.name };
+}
+
+async function insertBlank({ clock }: Context, orm: Orm, id: string, tenant: string): Promise<void> {
+  const row = { id, tenant, createdAt: clock.now };
+  await orm.insert(destinations).values(row);
+  await orm
+    .insert(endpoints)
+    .values({
+      ...row,
+      url: '',
+      eventTypes: ['*'],
+      signing: { scheme: DEFAULT_SCHEME },
+      updatedAt: clock.now,
+    });
+}
+
+/** Imports `secret` as a rotation, or generates one if the endpoint has none for its scheme. */
+async function provideSecret(
+  ctx: Context,
+  orm: Orm,
+  endpointId: string,
+  tenant: string,
+  { scheme }: StoredSigning,
+  secret: string | undefined,
+): Promise<string | null> {
+  if (!secret) {
+    const active = and(
+      eq(secrets.endpointId, endpointId),
+      eq(secrets.scheme, scheme),
+      isNull(secrets.disabledAt),
+      isNull(secrets.expiresAt),
+    );
+    if ((await orm.select({ id: secrets.id }).from(secrets).where(active).limit(1)).length > 0) return null;
+  }
+  try {
+    const added = await addSecret(
+      ctx,
+      orm,
+      { tenant, endpointId },
+      { scheme, secret, overlapMs: DEFAULT_OVERLAP_MS },
+    );
+    return added.secret;
+  } catch (error) {
+    throw renameField(error, (field) => `signing.${field ?? 'secret'}`);
+  }
+}

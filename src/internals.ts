@@ -1,0 +1,23 @@
+import { invalid } from './common/errors.js';
+import type { Context } from './deliveries/context.js';
+import type { Outbox } from './deliveries/outbox.js';
+import type { RunningWorker } from './worker/worker.js';
+
+/** What the HTTP API and the CLI need of a Surehook, and its users are not promised. */
+export interface Internals {
+  ctx: Context;
+  outbox: Outbox;
+  workers: ReadonlySet<RunningWorker>;
+}
+
+const registered = new WeakMap<object, Internals>();
+
+export function registerInternals(hooks: object, internals: Internals): void {
+  registered.set(hooks, internals);
+}
+
+export function internalsOf(hooks: object): Internals {
+  const internals = registered.get(hooks);
+  if (!internals) throw invalid('hooks', 'must be what `await createSurehook()` returned');
+  return internals;
+}

@@ -1,0 +1,119 @@
+import { hasCode, invalid, SurehookError } from './common/errors.js';
+import { createContext, type SurehookOptions } from './create-context.js';
+import type { TransactionOptions } from './db/caller-transaction.js';
+import { migrate } from './db/migrate.js';
+import type { Context } from './deliveries/context.js';
+import { createDeliveries, type Deliveries } from './deliveries/deliveries.js';
+import type { Delivery } from './deliveries/delivery.js';
+import { PUBLIC_EVENTS, type SurehookEvents } from './deliveries/events.js';
+import type { Message } from './deliveries/message.js';
+import { Outbox } from './deliveries/outbox.js';
+import { send, sendMany } from './deliveries/send.js';
+import { createDestinations, type Destinations } from './destinations/destinations.js';
+import { createEndpoints, type Endpoints } from './endpoints/endpoints.js';
+import { type EventInput, type PublishedEvent, publish } from './endpoints/publish.js';
+import { registerInternals } from './internals.js';
+import { checkReadiness, type Readiness } from './operations/readiness.js';
+import { createSecrets, type Secrets } from './secrets/secrets.js';
+import { type RunningWorker, startWorker, type Worker } from './worker/worker.js';
+
+export interface Surehook {
+  /** Applies missing migrations. Any number of processes may call it at once. */
+  migrate(): Promise<{ applied: number }>;
+  /** Resolves once the delivery is committed; with `tx`, once it is written in that transaction. */
+  send(message: Message, options?: TransactionOptions): Promise<Delivery>;
+  /** Stores all of them, or none. */
+  sendMany(messages: readonly Message[], options?: TransactionOptions): Promise<Delivery[]>;
+  /** Makes one delivery for each of the tenant's endpoints that subscribes to the event type. */
+  publish(event: EventInput, options?: TransactionOptions): Promise<PublishedEvent>;
+  startWorker(): Promise<Worker>;
+  readonly deliveries: Deliveries;
+  readonly destinations: Destinations;
+  readonly endpoints: Endpoints;
+  readonly secrets: Secrets;
+  /** Returns a function that removes the listener. */
+  on<Name extends keyof SurehookEvents>(
+    name: Name,
+    listener: (event: SurehookEvents[Name]) => unknown,
+  ): () => void;
+  /** Asks Postgres and the queue. It never rejects. */
+  readiness(): Promise<Readiness>;
+  /** Stops this instance's workers, waits for sends under way, and closes every connection. */
+  close(): Promise<void>;
+}
+
+/**
+ * Rejects for a bad setting or a wrong root key. A database that is unreachable or not yet migrated is
+ * reported by the first call that needs it.
+ */
+export async function createSurehook(options: SurehookOptions = {}): Promise<Surehook> {
+  const ctx = createContext(options);
+  const hooks = assemble(ctx);
+  try {
+    await ctx.vault.open();
+  } catch (error) {
+    if (hasCode(error, 'schema_outdated') || hasCode(error, 'database_unavailable')) return hooks;
+    await hooks.close();
+    throw error;
+  }
+  return hooks;
+}
+
+function assemble(ctx: Context): Surehook {
+  const outbox = new Outbox(ctx);
+  const workers = new Set<RunningWorker>();
+  const underWay = new Set<Promise<unknown>>();
+  let closing: Promise<void> | undefined;
+  let accepting = true;
+
+  /** Lets `close` wait for a call, and refuses one that comes after it. */
+  function tracked<Result>(call: () => Promise<Result>): Promise<Result> {
+    if (!accepting)
+      return Promise.reject(new SurehookError('closed', 'this Surehook was closed; create another'));
+    const result = call().finally(() => underWay.delete(result));
+    underWay.add(result);
+    return result;
+  }
+
+  async function close(): Promise<void> {
+    const stopWorkers = () => Promise.all([...workers].map((worker) => worker.stop()));
+    // Handlers and listeners may still send while a worker drains.
+    if (workers.size > 0) await stopWorkers();
+    accepting = false;
+    await Promise.allSettled(underWay);
+    await stopWorkers();
+    await ctx.commits.close();
+    await ctx.queue.close();
+    await Promise.all([ctx.transport.close(), ctx.db.close()]);
+  }
+
+  const hooks: Surehook = {
+    migrate: () =>
+      tracked(async () => {
+        const result = await migrate(ctx.config);
+        await ctx.vault.open();
+        return result;
+      }),
+    send: (message, options) => tracked(() => send(ctx, outbox, message, options)),
+    sendMany: (messages, options) => tracked(() => sendMany(ctx, outbox, messages, options)),
+    publish: (event, options) => tracked(() => publish(ctx, outbox, event, options)),
+    startWorker: () =>
+      tracked(async () => {
+        const worker = await startWorker(ctx, new Map(), []);
+        workers.add(worker);
+        return { stop: () => worker.stop().finally(() => workers.delete(worker)) };
+      }),
+    deliveries: createDeliveries(ctx),
+    destinations: createDestinations(ctx),
+    endpoints: createEndpoints(ctx),
+    secrets: createSecrets(ctx),
+    on(name, listener) {
+      if (!PUBLIC_EVENTS.includes(name)) throw invalid('name', `must be one of ${PUBLIC_EVENTS.join(', ')}`);
+      return ctx.events.on(name, listener as never);
+    },
+    readiness: () => checkReadiness(ctx),
+    close: () => (closing ??= close()),
+  };
+  registerInternals(hooks, { ctx, outbox, workers });
+  return hooks;
+}

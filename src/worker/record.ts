@@ -1,0 +1,167 @@
+import { type SQL, sql } from 'drizzle-orm';
+import { interval, jsonParam } from '../db/fragments.js';
+import type { Context } from '../deliveries/context.js';
+import type { DeliveryStatus } from '../deliveries/delivery.js';
+import { type RecordedAttempt, reportAbandoned } from '../deliveries/events.js';
+import { type Decision, decide, readRetryAfter } from '../deliveries/ladder.js';
+import type { Outcome } from '../transport/outcome.js';
+import { countByDestination, type Leased } from './claim.js';
+
+/** An attempt that has ended, and waits to be written. */
+export interface Finished {
+  delivery: Leased;
+  probe: boolean;
+  startedAt: number;
+  outcome: Outcome;
+  decision: Decision;
+  retryAfterMs: number | null;
+}
+
+export function finish(
+  ctx: Context,
+  delivery: Leased,
+  outcome: Outcome,
+  startedAt: number,
+  probe = false,
+): Finished {
+  const now = ctx.clock.nowMs();
+  const retryAfterMs = outcome.retryAfter === null ? null : readRetryAfter(outcome.retryAfter, now);
+  const decision = decide(
+    delivery,
+    { errorKind: outcome.errorKind, retryAfterMs },
+    now,
+    ctx.config,
+    Math.random(),
+  );
+  return { delivery, probe, startedAt, outcome, decision, retryAfterMs };
+}
+
+/** The position of an attempt in its batch, and its delivery's status now. */
+export interface RecordedRow {
+  index: number;
+  status: DeliveryStatus;
+}
+
+/**
+ * Writes attempts and moves their deliveries on. Runs after `lockDestinations`. Only the holder of the
+ * lease gets through, so a worker that lost its lease cannot overwrite a newer outcome, and writing the
+ * same batch twice is harmless. A cancel or a redrive that came meanwhile overrides the decision.
+ */
+export function recordAttempts({ clock }: Context, finished: readonly Finished[]): SQL {
+  const now = clock.now;
+  const rows = finished.map(({ delivery, outcome, decision, startedAt }, index) => ({
+    index,
+    id: delivery.id,
+    token: delivery.leaseToken,
+    status: decision.status,
+    rung: decision.rung,
+    reason: decision.endReason,
+    wait: decision.waitMs,
+    asked: decision.retryAfterMs,
+    started: startedAt,
+    took: Math.round(outcome.durationMs),
+    code: outcome.statusCode ?? undefined,
+    kind: outcome.errorKind ?? undefined,
+    error: outcome.error ?? undefined,
+    excerpt: outcome.excerpt ?? undefined,
+    url: delivery.eventId ? delivery.url : undefined,
+  }));
+  return sql`
+    with held as materialized (
+      select o.*, to_timestamp(o.started / 1000) as started_at, d.row, d.destination_id, d.attempt_count + 1 as number,
+        case when d.redriven then 'pending'
+          when d.status = 'cancelled' and o.status <> 'succeeded' then 'cancelled' else o.status end as next
+      from json_to_recordset(${jsonParam(rows)}) as o (index int, id uuid, token uuid,
+        status surehook.delivery_status, rung int, reason surehook.end_reason, wait float8, asked float8,
+        started float8, took int, code smallint, kind text, error text, excerpt text, url text)
+      cross join lateral (
+        select ctid as row, destination_id, attempt_count, status, redriven from surehook.webhook_deliveries
+        where id = o.id and lease_token = o.token offset 0) as d
+    ), moved as (
+      update surehook.webhook_deliveries d set status = h.next,
+        end_reason = case when h.next in ('abandoned', 'cancelled') then coalesce(d.end_reason, h.reason) end,
+        next_attempt_at = case h.next when 'pending' then ${now} when 'retrying' then ${now} + ${interval(sql`h.wait`)} end,
+        not_before = case when h.next = 'retrying' then ${now} + ${interval(sql`h.asked`)} end,
+        rung = case when d.redriven then 0 else h.rung end,
+        line_place = case when h.next in ('pending', 'retrying') then d.line_place
+          when d.line_place is not null then 'left' end,
+        lease_token = null, leased_at = null, lease_expires_at = null, redriven = false,
+        attempt_count = h.number, first_attempted_at = coalesce(d.first_attempted_at, h.started_at),
+        last_attempt_at = h.started_at, last_status_code = h.code, last_error_kind = h.kind, last_error = h.error,
+        updated_at = ${now}
+      from held h where d.ctid = h.row
+    ), logged as (
+      insert into surehook.attempts (delivery_id, number, started_at, duration_ms, status_code, error_kind, error, excerpt, url)
+      select id, number, started_at, took, code, kind, error, excerpt, url from held
+    ), freed as (
+      update surehook.destinations t set in_flight = greatest(0, t.in_flight - done.count)
+      from (${countByDestination(sql`select destination_id from held`)}) as done where t.ctid = done.row
+    )
+    select index, next as status from held`;
+}
+
+/** Logs and announces a written batch, and returns those of it that still held their lease. */
+export function reportRecorded(
+  ctx: Context,
+  finished: readonly Finished[],
+  rows: readonly RecordedRow[],
+): Finished[] {
+  const statuses: (DeliveryStatus | undefined)[] = [];
+  for (const { index, status } of rows) statuses[index] = status;
+  const recorded: RecordedAttempt[] = [];
+  for (const [index, each] of finished.entries()) {
+    const status = statuses[index];
+    logAttempt(ctx, each, status);
+    if (!status) continue;
+    const { delivery, outcome, startedAt } = each;
+    const { id: deliveryId, tenant, destinationId, eventType, subject, singleAttempt } = delivery;
+    const number = delivery.attemptCount + 1;
+    recorded.push({
+      deliveryId,
+      number,
+      status,
+      outcome,
+      singleAttempt,
+      lagMs: Math.max(0, startedAt - delivery.dueAt),
+    });
+    if (status === 'abandoned') {
+      const about = { deliveryId, tenant, destinationId, eventType, subject };
+      reportAbandoned(ctx, { ...about, reason: 'expired', attemptCount: number, lastError: outcome.error });
+    }
+  }
+  if (recorded.length > 0) ctx.events.emit('recorded', recorded);
+  return finished.filter((_, index) => statuses[index]);
+}
+
+/** A URL's path can be a secret, so only this much of it is logged. */
+export function loggableOrigin(url: string): string {
+  const pathAt = url.indexOf('/', 'https://'.length);
+  return url.startsWith('http') && pathAt > 0 ? url.slice(0, pathAt) : url;
+}
+
+function logAttempt(
+  { logger }: Context,
+  { delivery, outcome, decision }: Finished,
+  status: DeliveryStatus | undefined,
+) {
+  const fields = {
+    deliveryId: delivery.id,
+    tenant: delivery.tenant,
+    origin: loggableOrigin(delivery.url),
+    eventType: delivery.eventType ?? undefined,
+    subject: delivery.subject ?? undefined,
+    attempt: delivery.attemptCount + 1,
+    status,
+    statusCode: outcome.statusCode,
+    durationMs: Math.round(outcome.durationMs),
+    errorKind: outcome.errorKind ?? undefined,
+    error: outcome.error ?? undefined,
+    retryInMs: status === 'retrying' ? decision.waitMs : undefined,
+  };
+  if (status) {
+    if (outcome.errorKind) logger.warn(fields, 'Webhook attempt failed');
+    else logger.info(fields, 'Webhook delivered');
+  } else if (outcome.errorKind !== 'interrupted') {
+    logger.warn(fields, 'Outcome not recorded: its lease had passed on');
+  }
+}

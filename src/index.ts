@@ -1,4 +1,28 @@
 export { type CallbackOptions, type CallbackPolicy, callbackOptionsFromBody } from './callback-options.js';
+export type {
+  Callback,
+  CallbackEndReason,
+  CallbackFailure,
+  CallbackHandle,
+  CallbackInput,
+  CallbackQuery,
+  CallbackState,
+  CallbackSummary,
+  SettledCallback,
+} from './callbacks/callback.js';
+export { callbackUrl, verifyCallbackSignature } from './callbacks/credentials.js';
+export {
+  CallbackError,
+  CallbackFailedError,
+  CallbackHeartbeatTimeoutError,
+  CallbackSubmitterError,
+  CallbackTimeoutError,
+  JobFailedError,
+} from './callbacks/errors.js';
+export type { CallbackHandler, WorkerOptions } from './callbacks/feature.js';
+export type { DispatchInput, Job, JobQuery, JobState, JobSummary } from './callbacks/job.js';
+export type { RetryStrategy, Submitter, WaitForOptions } from './callbacks/wait-for.js';
+export type { ResultOptions } from './callbacks/waiters.js';
 export type { Duration } from './common/duration.js';
 export { type ErrorCode, SurehookError } from './common/errors.js';
 export type { Limits } from './common/limits.js';

@@ -1,0 +1,103 @@
+import { sql } from 'drizzle-orm';
+import { HOUR } from '../common/duration.js';
+import { notFound, SurehookError } from '../common/errors.js';
+import type { Executor } from '../db/database.js';
+import { interval, uuidArray } from '../db/fragments.js';
+import { advanceJobsById } from './advance-jobs.js';
+import type { Callback } from './callback.js';
+import { type Ending, endCallbacks, overdue } from './end-callbacks.js';
+import { logJobFailure, withdrawDeliveries } from './job-attempts.js';
+import type { Parts } from './parts.js';
+import { CALLBACK_COLUMNS, type CallbackRow, JOB_SUMMARY, type JobSummaryRow, toCallback } from './rows.js';
+
+export interface Scoped {
+  id: string;
+  tenant?: string | undefined;
+}
+
+/** Runs `change` with the callback's job locked. No row from it means that the callback had ended. */
+async function changeWaiting(
+  { ctx }: Parts,
+  { id, tenant }: Scoped,
+  change: (tx: Executor, job: JobSummaryRow | undefined) => Promise<CallbackRow | undefined>,
+) {
+  return ctx.db.transaction(async (tx) => {
+    const [found] = await tx.rows<{ tenant: string; state: string; jobId: number | null }>(sql`
+      select tenant, state, job_id::float8 as "jobId" from surehook.durable_callbacks where id = ${id}::uuid`);
+    if (!found || (tenant && tenant !== found.tenant)) throw notFound('callback', id);
+    if (found.state !== 'waiting') throw ended(id, `has already ${found.state.replace('_', ' ')}`);
+    const [job] = found.jobId
+      ? await tx.rows<JobSummaryRow>(sql`
+          select ${JOB_SUMMARY} from surehook.dispatch_jobs j where j.id = ${found.jobId}::bigint for update`)
+      : [];
+    const row = await change(tx, job);
+    if (!row) throw ended(id, 'has already settled or passed its deadline');
+    return { callback: toCallback(row), job };
+  });
+}
+
+const ended = (id: string, problem: string) => new SurehookError('conflict', `the callback ${id} ${problem}`);
+
+/** Settles a waiting callback, and finishes its job if it has one, whether or not the POST was answered yet. */
+export async function settle(parts: Parts, target: Scoped, ending: Ending): Promise<Callback> {
+  const { ctx } = parts;
+  const { callback, job } = await changeWaiting(parts, target, async (tx, job) => {
+    const [row] = await endCallbacks(parts, tx, [target.id], ending);
+    if (!row || !job) return row;
+    const error =
+      ending.state === 'failed'
+        ? (ending.error.message ?? ending.error.type ?? 'it reported a failure')
+        : null;
+    await tx.rows(sql`
+      update surehook.dispatch_jobs set check_at = null, finished_at = ${ctx.clock.now},
+        state = ${error === null ? 'completed' : 'failed'}::text::surehook.dispatch_job_state,
+        error = ${error === null ? null : JSON.stringify(error)}::text,
+        result = (select result from surehook.durable_callbacks where id = ${row.id}::uuid)
+      where id = ${job.id}::bigint`);
+    await withdrawDeliveries(ctx, tx, [job.deliveryId]);
+    return row;
+  });
+  if (job && ending.state === 'failed') logJobFailure(ctx, job, 'its callback reported a failure');
+  return callback;
+}
+
+/** A job's deadline becomes now + `jobTimeoutMs`. Any other callback's is renewed, up to its timeout. */
+export async function heartbeat(parts: Parts, target: Scoped, jobTimeoutMs = HOUR): Promise<Callback> {
+  const { callback } = await changeWaiting(parts, target, async (tx, job) => {
+    const now = parts.ctx.clock.now;
+    const [row] = await tx.rows<CallbackRow>(sql`
+      update surehook.durable_callbacks c set last_heartbeat_at = ${now},
+        deadline = least(c.timeout_at, ${now} + ${interval(job ? jobTimeoutMs : sql`c.heartbeat_ms`)})
+      where c.id = ${target.id}::uuid and (c.state = 'waiting') is true and not (${overdue(now)})
+      returning ${CALLBACK_COLUMNS}`);
+    return row;
+  });
+  return callback;
+}
+
+/** Times out those of these callbacks that are overdue. Any that another process holds is left to it. */
+export async function expire(
+  parts: Parts,
+  due: readonly { id: string; jobId: number | null }[],
+): Promise<void> {
+  const ids = due.filter(({ jobId }) => !jobId).map(({ id }) => id);
+  const jobIds = due.flatMap(({ jobId }) => jobId ?? []);
+  if (jobIds.length > 0) await advanceJobsById(parts, jobIds);
+  if (ids.length === 0) return;
+  const rows = await parts.ctx.db.transaction(async (tx) => {
+    const locked = await tx.rows<{ id: string }>(sql`
+      select id from surehook.durable_callbacks where id = any(${uuidArray(ids)}) for update skip locked`);
+    return endCallbacks(
+      parts,
+      tx,
+      locked.map(({ id }) => id),
+      { state: 'timed_out' },
+    );
+  });
+  for (const { id, name, tenant, endReason } of rows) {
+    parts.ctx.logger.warn(
+      { callbackId: id, callbackName: name, tenant, reason: endReason },
+      'Callback timed out',
+    );
+  }
+}

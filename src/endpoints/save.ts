@@ -102,15 +102,13 @@ async function readSigning(
 async function insertBlank({ clock }: Context, orm: Orm, id: string, tenant: string): Promise<void> {
   const row = { id, tenant, createdAt: clock.now };
   await orm.insert(destinations).values(row);
-  await orm
-    .insert(endpoints)
-    .values({
-      ...row,
-      url: '',
-      eventTypes: ['*'],
-      signing: { scheme: DEFAULT_SCHEME },
-      updatedAt: clock.now,
-    });
+  await orm.insert(endpoints).values({
+    ...row,
+    url: '',
+    eventTypes: ['*'],
+    signing: { scheme: DEFAULT_SCHEME },
+    updatedAt: clock.now,
+  });
 }
 
 /** Imports `secret` as a rotation, or generates one if the endpoint has none for its scheme. */

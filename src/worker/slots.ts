@@ -28,9 +28,12 @@ const FEW = 4;
  * that hangs cannot be taken back, so the last slots go only to those least likely to keep them.
  */
 function reserve(speed: Contender['speed'], held: number, tenantIsSmall: boolean): number {
-  if (speed === 'prompt' && held === 0) return tenantIsSmall ? 0 : 1 / 32;
-  const share = speed === 'slow' || held >= FEW ? 1 / 4 : held > 0 ? 1 / 8 : 1 / 16;
-  return tenantIsSmall ? share / 2 : share;
+  if (held >= FEW || (speed === 'slow' && held > 0)) return 1 / 4;
+  if (held > 0) return 1 / 8;
+  // One tenant cannot reach the last sixteenth, however many destinations it has.
+  return tenantIsSmall
+    ? { slow: 1 / 32, unknown: 1 / 64, prompt: 0 }[speed]
+    : { slow: 1 / 4, unknown: 1 / 12, prompt: 1 / 16 }[speed];
 }
 
 /**

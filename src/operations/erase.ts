@@ -1,0 +1,132 @@
+import { type SQL, sql } from 'drizzle-orm';
+import { z } from 'zod';
+//CB import { eraseTenantCallbacks } from '../callbacks/retention.js';
+import { invalid, notFound } from '../common/errors.js';
+import { firstIdAt } from '../common/ids.js';
+import { readScoped } from '../common/scope.js';
+import { label, validate } from '../common/validate.js';
+import { jsonParam } from '../db/fragments.js';
+import type { Context } from '../deliveries/context.js';
+import { advanceLines } from '../deliveries/transitions.js';
+import { NO_ID } from './counts.js';
+import {
+  deleteDeliveries,
+  deleteDestinations,
+  deleteUnmatchedEvents,
+  destinationsOf,
+  FOUND_COLUMNS,
+  type Found,
+  LIMIT,
+  nextCursor,
+  splitByBytes,
+} from './removal.js';
+
+/** One delivery, which `tenant` confines as a scope does, or everything of one tenant. */
+export type EraseInput = { deliveryId: string; tenant?: string } | { tenant: string };
+
+export interface EraseResult {
+  /** Deliveries erased. */
+  count: number;
+}
+
+export const eraseInput = z.strictObject({ deliveryId: z.string().optional(), tenant: label.optional() });
+
+interface Erasable extends Found {
+  tenant: string;
+  orderingKey: string | null;
+}
+
+const SELECT_ERASABLE = sql`select ${FOUND_COLUMNS}, d.tenant, d.ordering_key as "orderingKey" from surehook.webhook_deliveries d`;
+
+export async function erase(ctx: Context, input: EraseInput): Promise<EraseResult> {
+  const { deliveryId, tenant } = validate(eraseInput, input);
+  if (deliveryId !== undefined) return { count: await eraseDelivery(ctx, deliveryId, tenant) };
+  // A variable that happens to be undefined must not widen the request to the whole tenant.
+  if ('deliveryId' in input || tenant === undefined) {
+    throw invalid('deliveryId', 'is required; to erase a whole tenant, give tenant alone');
+  }
+  return { count: await eraseTenant(ctx, tenant) };
+}
+
+async function eraseDelivery(ctx: Context, given: string, tenant: string | undefined): Promise<number> {
+  const { id } = readScoped('delivery', given);
+  const [row] = await ctx.db.rows<Erasable>(sql`${SELECT_ERASABLE} where d.id = ${id}::uuid`);
+  if (!row || (tenant && tenant !== row.tenant)) throw notFound('delivery', id);
+  const count = await eraseRows(ctx, [row]);
+  ctx.logger.info({ deliveryId: id, tenant: row.tenant }, 'Delivery erased');
+  return count;
+}
+
+async function eraseTenant(ctx: Context, tenant: string): Promise<number> {
+  // Callbacks go first, since one that settles makes a delivery.
+  //CB while (await eraseTenantCallbacks(ctx, tenant));
+  const count = await eraseTenantDeliveries(ctx, tenant);
+  const untilId = firstIdAt(new Date(ctx.clock.nowMs() + 1));
+  for (let cursor: string | null = NO_ID; cursor; ) {
+    ({ cursor } = await deleteUnmatchedEvents(ctx, cursor, untilId, sql`b.tenant = ${tenant}::text`));
+  }
+  while (await eraseSomeDestinations(ctx, tenant));
+  while (await eraseSomeSecrets(ctx, tenant));
+  ctx.keys.forget();
+  ctx.registry.forget();
+  ctx.logger.info({ tenant, count }, 'Tenant erased');
+  return count;
+}
+
+async function eraseTenantDeliveries(ctx: Context, tenant: string): Promise<number> {
+  let count = 0;
+  for (let cursor: string | null = NO_ID; cursor; ) {
+    const [rows]: [Erasable[]] = await ctx.db.batch<[Erasable[]]>(sql`${SELECT_ERASABLE}
+      where (d.tenant, d.id) > (${tenant}::text, ${cursor}::uuid) and d.tenant <= ${tenant}::text
+      order by d.tenant, d.id ${LIMIT}`);
+    for (const batch of splitByBytes(rows)) count += await eraseRows(ctx, batch);
+    cursor = nextCursor(rows);
+  }
+  return count;
+}
+
+async function eraseSomeDestinations(ctx: Context, tenant: string): Promise<boolean> {
+  const [rows] = await ctx.db.batch<[{ id: string }[]]>(
+    sql`select id from surehook.destinations where tenant = ${tenant}::text ${LIMIT}`,
+  );
+  await deleteDestinations(
+    ctx,
+    rows.map(({ id }) => id),
+    sql`true`,
+  );
+  return nextCursor(rows) !== null;
+}
+
+async function eraseSomeSecrets({ db }: Context, tenant: string): Promise<boolean> {
+  const [rows] = await db.batch<[{ id: string }[]]>(sql`
+    delete from surehook.secrets
+    where id = any(array(select id from surehook.secrets where tenant = ${tenant}::text ${LIMIT})) returning id`);
+  return nextCursor(rows) !== null;
+}
+
+async function eraseRows(ctx: Context, rows: Erasable[]): Promise<number> {
+  const ordered = rows.filter(({ orderingKey }) => orderingKey !== null);
+  const moveLines =
+    ordered.length > 0 ? [markNextInLine(ordered), advanceLines(destinationsOf(ordered))] : [];
+  const count = await deleteDeliveries(ctx, rows, sql`true`, moveLines);
+  for (const { destinationId, tenant } of rows) ctx.queue.wake({ id: destinationId, tenant });
+  return count;
+}
+
+/**
+ * A deleted row cannot carry the mark that moves its line on, and `advanceLines` settles only so many
+ * marks at once. So the next in line takes the mark, which lasts until it is settled.
+ */
+function markNextInLine(rows: Erasable[]): SQL {
+  const lines = rows.map(({ destinationId, orderingKey }) => ({
+    destination: destinationId,
+    key: orderingKey,
+  }));
+  return sql`
+    update surehook.webhook_deliveries set line_place = 'arrived' where ctid = any(array(
+      select next.ctid from json_to_recordset(${jsonParam(lines)}) as line (destination uuid, key text)
+      cross join lateral (
+        select ctid from surehook.webhook_deliveries
+        where destination_id = line.destination and ordering_key = line.key and line_place in ('arrived', 'behind')
+        order by line_number limit 1) as next))`;
+}

@@ -1,0 +1,147 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { type SQL, sql } from 'drizzle-orm';
+//CB import { deleteSettledCallbacks } from '../callbacks/retention.js';
+import { ignore, repeat, type Stoppable } from '../common/async.js';
+import { HOUR, MINUTE, SECOND } from '../common/duration.js';
+import { firstIdAt } from '../common/ids.js';
+import { timeParam } from '../db/fragments.js';
+import type { Context } from '../deliveries/context.js';
+import { NO_ID, withStatusAfter } from './counts.js';
+import { deleteDeadWorkers } from './heartbeat.js';
+import {
+  deleteDeliveries,
+  deleteDestinations,
+  deleteUnmatchedEvents,
+  FOUND_COLUMNS,
+  type Found,
+  LIMIT,
+  nextCursor,
+  type Step,
+  splitByBytes,
+} from './removal.js';
+import { deleteOldRollups } from './rollup.js';
+
+/** Does one batch, from where the one before it ended. */
+type Scan = (cursor: string) => Promise<Step>;
+
+/** Each batch that held only rows to keep puts the next pass off by this much. */
+const WAIT_PER_KEPT_BATCH_MS = 5 * SECOND;
+
+/** Every worker runs it. One that finds another deleting the same rows leaves them to that one. */
+export function startRetention(ctx: Context): Stoppable {
+  const shortest = Math.min(ctx.config.retention ?? HOUR, ctx.config.abandonedRetention ?? HOUR);
+  const everyMs = Math.max(SECOND, Math.min(shortest / 2, MINUTE));
+  let tidyAt = 0;
+  return repeat('Retention', everyMs, ctx.logger, async (stopping) => {
+    const keptBatches = await deleteExpired(ctx, stopping);
+    if (ctx.clock.nowMs() >= tidyAt && !stopping.aborted) {
+      await tidy(ctx, stopping);
+      tidyAt = ctx.clock.nowMs() + HOUR;
+    }
+    return Math.min(everyMs + keptBatches * WAIT_PER_KEPT_BATCH_MS, HOUR);
+  });
+}
+
+/** One pass over all that has outlived its retention. It says how many batches found nothing to delete. */
+export async function deleteExpired(ctx: Context, stopping: AbortSignal): Promise<number> {
+  await ctx.db.ready();
+  const cutoff = (ms: number | null) => (ms === null ? null : new Date(Math.max(0, ctx.clock.nowMs() - ms)));
+  const succeededBefore = cutoff(ctx.config.retention);
+  const failedBefore = cutoff(ctx.config.abandonedRetention);
+  const scans: Scan[] = [];
+  if (succeededBefore) {
+    scans.push(
+      (cursor) => deleteEnded(ctx, 'succeeded', succeededBefore, cursor),
+      (cursor) => deleteEnded(ctx, 'cancelled', succeededBefore, cursor),
+      (cursor) => deleteUnmatchedEvents(ctx, cursor, firstIdAt(succeededBefore)),
+    );
+  }
+  if (failedBefore) scans.push(() => deleteAbandoned(ctx, failedBefore));
+  //CB if (succeededBefore || failedBefore) {
+  //CB   scans.push(async (cursor) =>
+  //CB     (await deleteSettledCallbacks(ctx, { succeededBefore, failedBefore })) ? { deleted: 1, cursor } : DONE,
+  //CB   );
+  //CB }
+  return runScans(scans, stopping);
+}
+
+/** Deletes what the product keeps for itself and no longer needs, whatever the retention. */
+export async function tidy(ctx: Context, stopping: AbortSignal): Promise<void> {
+  await deleteOldRollups(ctx);
+  await deleteDeadWorkers(ctx);
+  // Only the sweeper restores a destination that a producer still remembered.
+  if (ctx.config.sweepInterval !== null) await runScans([(cursor) => deleteUnused(ctx, cursor)], stopping);
+}
+
+// The scans take turns, and each batch is followed by a rest as long as it took.
+async function runScans(scans: Scan[], stopping: AbortSignal): Promise<number> {
+  const turns = scans.map((scan) => ({ scan, cursor: NO_ID }));
+  let keptBatches = 0;
+  for (let turn = turns.shift(); turn && !stopping.aborted; turn = turns.shift()) {
+    const began = performance.now();
+    const { deleted, cursor } = await turn.scan(turn.cursor);
+    if (cursor === null) continue;
+    if (deleted === 0) keptBatches++;
+    turns.push({ scan: turn.scan, cursor });
+    await sleep(performance.now() - began, undefined, { signal: stopping }).catch(ignore);
+  }
+  return keptBatches;
+}
+
+const DONE: Step = { deleted: 0, cursor: null };
+
+/** An ended delivery changes no more, so `updated_at` is when it ended. */
+const expired = (
+  status: SQL,
+  before: Date,
+): SQL => sql`d.status = ${status} and d.updated_at < ${timeParam(before)}
+  and d.lease_token is null and d.line_place is null`;
+
+// A delivery ends after it was made, so only ids from before the cutoff need a look.
+async function deleteEnded(ctx: Context, name: 'succeeded' | 'cancelled', before: Date, cursor: string) {
+  const status = sql`${name}::surehook.delivery_status`;
+  const condition = expired(status, before);
+  const [rows] = await ctx.db.batch<[(Found & { expired: boolean })[]]>(sql`
+    select * from (
+      select ${FOUND_COLUMNS}, ${condition} as expired ${withStatusAfter(status, sql`${cursor}::uuid`)}
+      order by d.status, d.id ${LIMIT}) as page
+    where id < ${firstIdAt(before)}::uuid`);
+  const found = rows.filter((row) => row.expired);
+  return deleteFound(ctx, found, condition, nextCursor(rows));
+}
+
+// Abandoned deliveries are indexed by when they ended, so this scan needs no cursor.
+async function deleteAbandoned(ctx: Context, before: Date): Promise<Step> {
+  const condition = expired(sql`'abandoned'`, before);
+  const [rows] = await ctx.db.batch<[Found[]]>(
+    sql`select ${FOUND_COLUMNS} from surehook.webhook_deliveries d where ${condition} order by d.updated_at ${LIMIT}`,
+  );
+  return deleteFound(ctx, rows, condition, nextCursor(rows));
+}
+
+async function deleteFound(
+  ctx: Context,
+  rows: Found[],
+  condition: SQL,
+  cursor: string | null,
+): Promise<Step> {
+  let deleted = 0;
+  for (const batch of splitByBytes(rows)) deleted += await deleteDeliveries(ctx, batch, condition);
+  const takenByAnother = rows.length > 0 && deleted === 0;
+  return takenByAnother ? DONE : { deleted, cursor };
+}
+
+/** Deleted endpoints, and one-off destinations with no settings, once they have no deliveries. */
+async function deleteUnused(ctx: Context, cursor: string): Promise<Step> {
+  const unused = sql`t.created_at < ${timeParam(ctx.clock.nowMs() - HOUR)}
+    and (t.closed = 'endpoint_deleted'
+      or (t.origin is not null and t.concurrency is null and t.rate_limit is null and not t.paused))
+    and (select true from surehook.webhook_deliveries where destination_id = t.id limit 1) is null`;
+  const [rows] = await ctx.db.batch<[{ id: string; unused: boolean | null }[]]>(
+    sql`select t.id, ${unused} as unused from surehook.destinations t where t.id > ${cursor}::uuid order by t.id ${LIMIT}`,
+  );
+  const ids = rows.filter((row) => row.unused).map(({ id }) => id);
+  const deleted = await deleteDestinations(ctx, ids, unused);
+  if (deleted > 0) ctx.registry.forget();
+  return { deleted, cursor: nextCursor(rows) };
+}

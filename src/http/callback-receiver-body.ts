@@ -1,0 +1,54 @@
+import type { z } from 'zod';
+import { MAX_RESULT_BYTES } from '../callbacks/result.js';
+import { SurehookError } from '../common/errors.js';
+import type { Limits } from '../common/limits.js';
+import { validate } from '../common/validate.js';
+import { parseRequestJson } from './request-json.js';
+
+/** Room for the JSON around a result of the largest size. */
+const ENVELOPE_BYTES = 4096;
+
+const unreadable = (problem: string) => new SurehookError('invalid_input', `the request body ${problem}`);
+
+function checkSize(size: number): void {
+  if (size <= MAX_RESULT_BYTES + ENVELOPE_BYTES) return;
+  const problem = `the request body is over the limit of ${MAX_RESULT_BYTES} bytes; send a link to the data instead`;
+  throw new SurehookError('limit_exceeded', problem);
+}
+
+/** Stops reading as soon as the body is known to be too large. */
+export async function readCallbackBytes({ headers, body }: Request): Promise<Buffer> {
+  if ((headers.get('content-encoding') ?? 'identity').toLowerCase() !== 'identity') {
+    throw unreadable('has a Content-Encoding; send it uncompressed');
+  }
+  checkSize(Number(headers.get('content-length')) || 0);
+  const reader = body?.getReader();
+  const chunks: Uint8Array[] = [];
+  let size = 0;
+  // Never cancelled: on Node that would destroy the socket before the refusal is written.
+  while (reader) {
+    const { done, value } = await reader.read().catch(() => {
+      throw unreadable('was cut off; send it again');
+    });
+    if (done) break;
+    size += value.length;
+    checkSize(size);
+    chunks.push(value);
+  }
+  return Buffer.concat(chunks);
+}
+
+/** An empty body counts as `{}`. A `payload` comes back as the `RawJson` of its exact text. */
+export async function readCallbackJson<S extends z.ZodType>(request: Request, schema: S, limits: Limits) {
+  const bytes = await readCallbackBytes(request);
+  let text: string;
+  try {
+    text = new TextDecoder('utf-8', { fatal: true }).decode(bytes);
+  } catch {
+    throw unreadable('is not valid UTF-8');
+  }
+  const json = text.trim() ? parseRequestJson(text, ['payload'], limits) : {};
+  if (typeof json !== 'object' || json === null || Array.isArray(json))
+    throw unreadable('must be a JSON object');
+  return validate(schema, json);
+}

@@ -1,6 +1,6 @@
 import { type SQL, sql } from 'drizzle-orm';
 import { z } from 'zod';
-//CB import { eraseTenantCallbacks } from '../callbacks/retention.js';
+import { eraseTenantCallbacks } from '../callbacks/retention.js';
 import { invalid, notFound } from '../common/errors.js';
 import { firstIdAt } from '../common/ids.js';
 import { readScoped } from '../common/scope.js';
@@ -59,7 +59,7 @@ async function eraseDelivery(ctx: Context, given: string, tenant: string | undef
 
 async function eraseTenant(ctx: Context, tenant: string): Promise<number> {
   // Callbacks go first, since one that settles makes a delivery.
-  //CB while (await eraseTenantCallbacks(ctx, tenant));
+  while (await eraseTenantCallbacks(ctx, tenant));
   const count = await eraseTenantDeliveries(ctx, tenant);
   const untilId = firstIdAt(new Date(ctx.clock.nowMs() + 1));
   for (let cursor: string | null = NO_ID; cursor; ) {

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { type SQL, sql } from 'drizzle-orm';
-//CB import { deleteSettledCallbacks } from '../callbacks/retention.js';
+import { deleteSettledCallbacks } from '../callbacks/retention.js';
 import { ignore, repeat, type Stoppable } from '../common/async.js';
 import { HOUR, MINUTE, SECOND } from '../common/duration.js';
 import { firstIdAt } from '../common/ids.js';
@@ -57,11 +57,11 @@ export async function deleteExpired(ctx: Context, stopping: AbortSignal): Promis
     );
   }
   if (failedBefore) scans.push(() => deleteAbandoned(ctx, failedBefore));
-  //CB if (succeededBefore || failedBefore) {
-  //CB   scans.push(async (cursor) =>
-  //CB     (await deleteSettledCallbacks(ctx, { succeededBefore, failedBefore })) ? { deleted: 1, cursor } : DONE,
-  //CB   );
-  //CB }
+  if (succeededBefore || failedBefore) {
+    scans.push(async (cursor) =>
+      (await deleteSettledCallbacks(ctx, { succeededBefore, failedBefore })) ? { deleted: 1, cursor } : DONE,
+    );
+  }
   return runScans(scans, stopping);
 }
 

@@ -1,0 +1,110 @@
+import { z } from 'zod';
+import { badSetting } from '../common/config.js';
+import { quote } from '../common/errors.js';
+import { settings } from '../common/settings.js';
+import { validate } from '../common/validate.js';
+import { internalsOf } from '../internals.js';
+import type { Surehook } from '../surehook.js';
+import { createAuthorize } from './auth.js';
+import { callbackOpenApiPaths, createCallbackHandler, isCallbackPath } from './callback-receiver.js';
+import { BUILT_DASHBOARD, isDashboardPath, serveDashboard } from './dashboard.js';
+import { describeApi } from './openapi.js';
+import { problem } from './problem.js';
+import { json, type Route, route } from './route.js';
+import { createRouter } from './router.js';
+import { apiRoutes } from './routes/index.js';
+
+export type Handler = (request: Request) => Promise<Response>;
+
+export interface HandlerOptions {
+  /** The path that it is mounted at, such as `/hooks`. Requests must reach it with that path still on. */
+  basePath?: string;
+  /** Default: the Surehook's own. One is required. */
+  adminToken?: string;
+  /** Opens only the routes that send and publish. Default: the Surehook's own. */
+  sendToken?: string;
+  /** Refuses every change with a 503. */
+  readOnly?: boolean;
+  /** Abort it on shutdown: requests that wait for a callback or a job then answer at once. */
+  signal?: AbortSignal;
+}
+
+const handlerOptions = z.strictObject({
+  basePath: z
+    .string()
+    .regex(/^[\w.~/-]*$/, 'must be a plain path, such as /hooks')
+    .transform((path) => `/${path}`.replace(/\/+/g, '/').replace(/\/$/, ''))
+    .default(''),
+  adminToken: settings.shape.adminToken,
+  sendToken: settings.shape.sendToken,
+  readOnly: z.boolean().default(false),
+  signal: z.instanceof(AbortSignal).optional(),
+});
+
+/** The API, the callback receiver and the dashboard as one web-standard handler. */
+export function createHandler(hooks: Surehook, options: HandlerOptions = {}): Handler {
+  return createHandlerWith(BUILT_DASHBOARD, hooks, options);
+}
+
+export function createHandlerWith(
+  dashboardFolder: string,
+  hooks: Surehook,
+  options: HandlerOptions,
+): Handler {
+  const { config } = internalsOf(hooks).ctx;
+  const {
+    adminToken = config.adminToken,
+    sendToken = config.sendToken,
+    basePath,
+    readOnly,
+    signal,
+  } = validate(handlerOptions, options, 'invalid_config');
+  const authorize = createAuthorize(checkTokens(adminToken, sendToken), sendToken);
+  const routes = withDescription(apiRoutes, basePath, callbackOpenApiPaths(config.callbackPrefix));
+  const router = createRouter(hooks, routes, { authorize, basePath, readOnly, signal });
+  const receiver = createCallbackHandler(hooks, { readOnly });
+
+  return async (request) => {
+    const url = new URL(request.url);
+    // The dashboard's URLs are relative, so it works only behind the slash.
+    if (url.pathname === basePath) {
+      return new Response(null, { status: 308, headers: { location: `${basePath}/${url.search}` } });
+    }
+    if (!url.pathname.startsWith(`${basePath}/`)) {
+      const remedy = 'if the host cuts that off, have it pass on the whole path';
+      return problem('not_found', `${quote(url.pathname)} is not under the basePath ${basePath}; ${remedy}`);
+    }
+    const path = url.pathname.slice(basePath.length);
+    if (request.method === 'POST' && isCallbackPath(path, config.callbackPrefix)) return receiver(request);
+    const reads = request.method === 'GET' || request.method === 'HEAD';
+    return reads && isDashboardPath(path) ? serveDashboard(dashboardFolder, path) : router.fetch(request);
+  };
+}
+
+/** Gives the admin token, if the two are fit to serve with. */
+export function checkTokens(adminToken: string | undefined, sendToken: string | undefined): string {
+  if (!adminToken) {
+    throw badSetting('adminToken', 'is required to serve the API; make one with `openssl rand -hex 24`');
+  }
+  if (sendToken === adminToken) {
+    throw badSetting('sendToken', 'must differ from the admin token, or it would open the admin routes');
+  }
+  return adminToken;
+}
+
+function withDescription(routes: readonly Route[], basePath: string, otherPaths: object): Route[] {
+  let description: object | undefined;
+  const all: Route[] = [
+    ...routes,
+    route<object>({
+      name: 'describeApi',
+      summary: 'Get this description',
+      method: 'GET',
+      path: '/openapi.json',
+      access: 'public',
+      reply: json(z.record(z.string(), z.unknown())),
+      handle: async () => (description ??= describeApi(all, basePath, otherPaths)),
+    }),
+  ];
+  return all;
+}

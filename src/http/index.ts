@@ -1,0 +1,3 @@
+export { type CallbackHandlerOptions, createCallbackHandler } from './callback-receiver.js';
+export { createHandler, type HandlerOptions } from './handler.js';
+export { toNodeListener } from './node.js';

@@ -1,0 +1,36 @@
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import { getRequestListener } from '@hono/node-server';
+import { problem } from './problem.js';
+
+/** What Express, and frameworks like it, add to a request. */
+interface HostRequest extends IncomingMessage {
+  originalUrl?: string;
+  body?: unknown;
+  rawBody?: unknown;
+}
+
+/** Makes a handler a listener for `node:http`, or middleware for Express. */
+export function toNodeListener(
+  handler: (request: Request) => Promise<Response>,
+): (request: IncomingMessage, response: ServerResponse) => void {
+  const listener = getRequestListener(
+    (request, { incoming }) => (bodyIsLost(incoming as HostRequest) ? parsedAlready() : handler(request)),
+    // By default it would replace the host's global Request and Response.
+    { overrideGlobalObjects: false },
+  );
+  return (request: HostRequest, response) => {
+    // Express cuts off the path that it mounted at, and the handler expects its basePath.
+    request.url = request.originalUrl ?? request.url;
+    if (Buffer.isBuffer(request.body)) request.rawBody ??= request.body;
+    void listener(request, response);
+  };
+}
+
+const bodyIsLost = ({ readableDidRead, rawBody }: HostRequest) =>
+  readableDidRead && !Buffer.isBuffer(rawBody);
+
+const parsedAlready = () =>
+  problem(
+    'invalid_config',
+    "a body parser has read this request, so its exact bytes are lost; mount Surehook's handler before express.json()",
+  );

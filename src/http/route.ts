@@ -1,0 +1,108 @@
+import { z } from 'zod';
+import { type Scope, scopeSchema } from '../common/scope.js';
+import type { Page } from '../common/validate.js';
+import type { Surehook } from '../surehook.js';
+import type { Access } from './auth.js';
+import { toWire } from './wire.js';
+
+/** A request as a route sees it: under the library's names, with values that the library will check. */
+export interface Call<Query = unknown, Body = unknown> {
+  hooks: Surehook;
+  /** The path's one parameter, if it has one. */
+  id: string;
+  query: Query;
+  body: Body;
+  /** Aborts when the client has gone, or the server is stopping. */
+  signal: AbortSignal;
+}
+
+/** How a route's result is written, and what the API's description says of it. */
+export interface Reply<Value> {
+  status: number;
+  /** Null for no content. */
+  mediaType: string | null;
+  schema?: z.ZodType;
+  paged?: boolean;
+  write(value: Value, url: URL): Response;
+}
+
+interface Declaration<Query, Body, Value> {
+  /** The operation's id in the API's description. */
+  name: string;
+  summary: string;
+  method: 'GET' | 'POST' | 'PATCH' | 'DELETE';
+  path: string;
+  access: Access;
+  /** Default: `?tenant=` as the scope if the path has an id, else nothing. */
+  query?: z.ZodObject & z.ZodType<unknown, Query>;
+  body?: z.ZodType<unknown, Body>;
+  /** The body's fields that hold a user's JSON, which is passed on as it was typed. */
+  verbatim?: readonly string[];
+  /** Whether a read-only server refuses it. Default: it does, unless the method is GET. */
+  changes?(body: Body): boolean;
+  reply: Reply<Value>;
+  /** A status other than the reply's own that comes with the same schema. */
+  otherStatus?: number;
+  handle(call: Call<Query, Body>): Promise<NoInfer<Value>>;
+}
+
+export interface Route extends Declaration<unknown, unknown, unknown> {
+  query: z.ZodObject;
+}
+
+export const nothing = z.strictObject({});
+
+export function route<Value, Query = Scope, Body = undefined>(
+  declaration: Declaration<Query, Body, Value>,
+): Route {
+  const query = declaration.query ?? (declaration.path.includes('{id}') ? scopeSchema : nothing);
+  return { ...declaration, query } as Route;
+}
+
+const JSON_TYPE = 'application/json';
+const PRIVATE = { 'cache-control': 'no-store', 'x-content-type-options': 'nosniff' };
+
+export const answer = (status: number, type: string, body: string | Uint8Array, headers = {}) =>
+  new Response(body, { status, headers: { ...PRIVATE, 'content-type': type, ...headers } });
+
+export const json = <Value>(schema: z.ZodType<Value>, status = 200): Reply<Value> => ({
+  status,
+  mediaType: JSON_TYPE,
+  schema,
+  write: (value) => answer(status, JSON_TYPE, `${toWire(schema, value)}\n`),
+});
+
+/** An array, with the next page in `Link`. The link has no host, which a proxy in front may have changed. */
+export function page<Item>(item: z.ZodType<Item>): Reply<Page<Item>> {
+  const items = json(z.array(item));
+  return {
+    ...items,
+    paged: true,
+    write(value, url) {
+      const response = items.write(value.items, url);
+      if (value.nextCursor === null) return response;
+      const query = new URLSearchParams(url.search);
+      query.set('cursor', value.nextCursor);
+      response.headers.set('link', `<${url.pathname}?${query}>; rel="next"`);
+      return response;
+    },
+  };
+}
+
+export const noContent: Reply<unknown> = {
+  status: 204,
+  mediaType: null,
+  write: () => new Response(null, { status: 204, headers: PRIVATE }),
+};
+
+/** A user's bytes, whatever they hold, as a download that no browser will render or run. */
+export const download: Reply<{ bytes: Uint8Array; contentType?: string }> = {
+  status: 200,
+  mediaType: 'application/octet-stream',
+  write: ({ bytes, contentType }) =>
+    answer(200, 'application/octet-stream', bytes, {
+      'content-disposition': 'attachment',
+      'content-security-policy': "default-src 'none'; sandbox",
+      ...(contentType && { 'x-original-content-type': contentType }),
+    }),
+};

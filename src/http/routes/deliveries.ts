@@ -1,0 +1,94 @@
+import { z } from 'zod';
+import { invalid } from '../../common/errors.js';
+import { validate } from '../../common/validate.js';
+import { deliveryQuery, type RedriveQuery, redriveQuery } from '../../deliveries/deliveries.js';
+import type { DeliveryFilter } from '../../deliveries/filter.js';
+import type { Surehook } from '../../surehook.js';
+import { attempt, count, delivery, id } from '../resources.js';
+import { download, json, page, route } from '../route.js';
+
+const bulkRedrive = redriveQuery.extend({ dryRun: z.boolean().optional() });
+const redriven = z.strictObject({ count, nextCursor: id.optional() });
+
+const PATH = '/api/admin/webhook-deliveries';
+
+export const deliveryRoutes = [
+  route({
+    name: 'listDeliveries',
+    summary: 'List deliveries, newest first',
+    method: 'GET',
+    path: PATH,
+    access: 'admin',
+    query: deliveryQuery,
+    reply: page(delivery),
+    handle: ({ hooks, query }) => hooks.deliveries.list(query as DeliveryFilter),
+  }),
+  route({
+    name: 'redriveDeliveries',
+    summary: 'Redrive every delivery that matches, or only count them',
+    method: 'POST',
+    path: `${PATH}/redeliver`,
+    access: 'admin',
+    body: bulkRedrive,
+    changes: ({ dryRun }) => dryRun !== true,
+    reply: json(redriven),
+    handle: ({ hooks, body }) => redriveMany(hooks, body),
+  }),
+  route({
+    name: 'getDelivery',
+    summary: 'Get a delivery',
+    method: 'GET',
+    path: `${PATH}/{id}`,
+    access: 'admin',
+    reply: json(delivery),
+    handle: ({ hooks, id, query }) => hooks.deliveries.get(id, query),
+  }),
+  route({
+    name: 'listAttempts',
+    summary: "List a delivery's attempts, oldest first",
+    method: 'GET',
+    path: `${PATH}/{id}/attempts`,
+    access: 'admin',
+    reply: json(z.array(attempt)),
+    handle: ({ hooks, id, query }) => hooks.deliveries.attempts(id, query),
+  }),
+  route({
+    name: 'getDeliveryBody',
+    summary: 'Get the exact bytes that every attempt sends',
+    method: 'GET',
+    path: `${PATH}/{id}/body`,
+    access: 'admin',
+    reply: download,
+    handle: ({ hooks, id, query }) => hooks.deliveries.body(id, query),
+  }),
+  route({
+    name: 'redriveDelivery',
+    summary: 'Make a delivery due now, from any status, and restart its ladder',
+    method: 'POST',
+    path: `${PATH}/{id}/redeliver`,
+    access: 'admin',
+    reply: json(delivery),
+    handle: ({ hooks, id, query }) => hooks.deliveries.redrive(id, query),
+  }),
+  route({
+    name: 'cancelDelivery',
+    summary: 'Cancel an unfinished delivery',
+    method: 'POST',
+    path: `${PATH}/{id}/cancel`,
+    access: 'admin',
+    reply: json(delivery),
+    handle: ({ hooks, id, query }) => hooks.deliveries.cancel(id, query),
+  }),
+];
+
+async function redriveMany({ deliveries }: Surehook, input: z.input<typeof bulkRedrive>) {
+  validate(bulkRedrive, input);
+  const { dryRun, ...query } = input as RedriveQuery & { dryRun?: boolean };
+  if (!dryRun) return deliveries.redriveMany(query);
+  const { limit = Number.POSITIVE_INFINITY, cursor, ...filter } = query;
+  if (cursor) throw invalid('cursor', 'cannot go with dryRun; leave one of them out');
+  if (Object.keys(filter).length === 0) {
+    throw invalid('status', 'is required unless another filter is given; "abandoned" is the usual one');
+  }
+  return { count: Math.min(limit, await deliveries.count(filter)) };
+}

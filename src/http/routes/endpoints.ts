@@ -1,0 +1,107 @@
+import { z } from 'zod';
+import { endpointChanges, endpointInput, endpointQuery } from '../../endpoints/endpoint.js';
+import { rotationInput } from '../../secrets/secrets.js';
+import { count, endpoint, errorKind, optionalText, revealedSecret } from '../resources.js';
+import { json, noContent, page, route } from '../route.js';
+
+const endpointWithSecret = endpoint.extend({ secret: optionalText }).meta({ id: 'EndpointWithSecret' });
+
+const pingResult = z.strictObject({
+  ok: z.boolean(),
+  statusCode: count.nullable(),
+  errorKind,
+  error: optionalText,
+  excerpt: optionalText,
+  durationMs: z.number(),
+});
+
+const PATH = '/api/admin/endpoints';
+
+export const endpointRoutes = [
+  route({
+    name: 'listEndpoints',
+    summary: 'List endpoints, newest first',
+    method: 'GET',
+    path: PATH,
+    access: 'admin',
+    query: endpointQuery,
+    reply: page(endpoint),
+    handle: ({ hooks, query }) => hooks.endpoints.list(query),
+  }),
+  route({
+    name: 'createEndpoint',
+    summary: 'Create an endpoint',
+    method: 'POST',
+    path: PATH,
+    access: 'admin',
+    body: endpointInput,
+    reply: json(endpointWithSecret, 201),
+    handle: ({ hooks, body }) => hooks.endpoints.create(body),
+  }),
+  route({
+    name: 'getEndpoint',
+    summary: 'Get an endpoint',
+    method: 'GET',
+    path: `${PATH}/{id}`,
+    access: 'admin',
+    reply: json(endpoint),
+    handle: ({ hooks, id, query }) => hooks.endpoints.get(id, query),
+  }),
+  route({
+    name: 'updateEndpoint',
+    summary: 'Change an endpoint; what is left out stays, and null removes',
+    method: 'PATCH',
+    path: `${PATH}/{id}`,
+    access: 'admin',
+    body: endpointChanges,
+    reply: json(endpointWithSecret),
+    handle: ({ hooks, id, query, body }) => hooks.endpoints.update(id, body, query),
+  }),
+  route({
+    name: 'deleteEndpoint',
+    summary: 'Delete an endpoint, and cancel what waits for it',
+    method: 'DELETE',
+    path: `${PATH}/{id}`,
+    access: 'admin',
+    reply: noContent,
+    handle: ({ hooks, id, query }) => hooks.endpoints.delete(id, query),
+  }),
+  route({
+    name: 'pingEndpoint',
+    summary: 'Post one signed test event now, and say how it went',
+    method: 'POST',
+    path: `${PATH}/{id}/ping`,
+    access: 'admin',
+    reply: json(pingResult),
+    handle: ({ hooks, id, query }) => hooks.endpoints.ping(id, query),
+  }),
+  route({
+    name: 'enableEndpoint',
+    summary: 'Enable an endpoint; what it missed stays abandoned until it is redriven',
+    method: 'POST',
+    path: `${PATH}/{id}/enable`,
+    access: 'admin',
+    reply: json(endpoint),
+    handle: ({ hooks, id, query }) => hooks.endpoints.enable(id, query),
+  }),
+  route({
+    name: 'disableEndpoint',
+    summary: 'Disable an endpoint; its events are kept as abandoned',
+    method: 'POST',
+    path: `${PATH}/{id}/disable`,
+    access: 'admin',
+    reply: json(endpoint),
+    handle: ({ hooks, id, query }) => hooks.endpoints.disable(id, query),
+  }),
+  route({
+    name: 'rotateEndpointSecret',
+    summary: 'Give an endpoint a new secret, and let its others expire after the overlap',
+    method: 'POST',
+    path: `${PATH}/{id}/rotate-secret`,
+    access: 'admin',
+    body: rotationInput.omit({ tenant: true, endpointId: true }),
+    reply: json(revealedSecret, 201),
+    handle: ({ hooks, id, query, body }) =>
+      hooks.endpoints.get(id, query).then((found) => hooks.secrets.rotate({ ...body, endpointId: found.id })),
+  }),
+];

@@ -1,0 +1,135 @@
+import { z } from 'zod';
+import { invalid, SurehookError } from '../common/errors.js';
+import { RawJson } from '../deliveries/body.js';
+
+// The library speaks camelCase and the wire snake_case. Only the keys that a schema declares are renamed,
+// so those in a user's own data never are.
+
+type Snake<Name> = Name extends `${infer First}${infer Rest}`
+  ? `${First extends Lowercase<First> ? First : `_${Lowercase<First>}`}${Snake<Rest>}`
+  : Name;
+
+/** One of the library's types as the API writes it. */
+export type Wire<T> = T extends Date
+  ? string
+  : T extends readonly (infer Item)[]
+    ? Wire<Item>[]
+    : T extends object
+      ? { [Key in keyof T as Snake<Key>]: Wire<T[Key]> }
+      : T;
+
+export const snake = (name: string) => name.replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`);
+
+type Schema = z.core.$ZodType;
+
+/** The schema that first meets a value, under any optional, default or transform. */
+function coreOf(schema: Schema): Schema {
+  if (schema instanceof z.ZodPipe) {
+    return coreOf(schema.in instanceof z.ZodTransform ? schema.out : schema.in);
+  }
+  const { def } = schema._zod;
+  return 'innerType' in def ? coreOf(def.innerType as Schema) : schema;
+}
+
+/** Of a union of one item and a list of them, the side that the value takes. */
+function sideOf(schema: Schema, value: unknown): Schema {
+  const core = coreOf(schema);
+  if (!(core instanceof z.ZodUnion)) return core;
+  const kind = Array.isArray(value) ? z.ZodArray : z.ZodObject;
+  return core.options.find((option) => option instanceof kind) ?? core;
+}
+
+const fieldCache = new WeakMap<z.ZodObject, Map<string, { name: string; schema: Schema }>>();
+
+/** An object's fields, by their names on the wire. */
+function fieldsOf(object: z.ZodObject) {
+  const fields =
+    fieldCache.get(object) ??
+    new Map(Object.entries<Schema>(object.shape).map(([name, schema]) => [snake(name), { name, schema }]));
+  fieldCache.set(object, fields);
+  return fields;
+}
+
+const isObject = (value: unknown): value is Record<string, unknown> =>
+  typeof value === 'object' && value !== null && !Array.isArray(value) && !(value instanceof RawJson);
+
+function fieldOf(object: z.ZodObject, key: string, path: string, noun: string) {
+  const fields = fieldsOf(object);
+  const field = fields.get(key);
+  if (field) return field;
+  const remedy = fields.size > 0 ? `use one of ${[...fields.keys()].join(', ')}` : 'this route takes none';
+  throw invalid(path, `is not a known ${noun}; ${remedy}`);
+}
+
+/** Gives a request body the library's names, and refuses unknown ones. The library checks the values. */
+export function fromWire(schema: Schema, value: unknown, path = ''): unknown {
+  const side = sideOf(schema, value);
+  if (side instanceof z.ZodArray && Array.isArray(value)) {
+    return value.map((item, index) => fromWire(side.element, item, `${path}[${index}]`));
+  }
+  if (!(side instanceof z.ZodObject)) return value;
+  if (!isObject(value)) {
+    if (path) return value;
+    throw new SurehookError('invalid_input', 'the request body must be a JSON object');
+  }
+  const renamed: Record<string, unknown> = {};
+  for (const [key, item] of Object.entries(value)) {
+    const at = `${path && `${path}.`}${key.slice(0, 80)}`;
+    const field = fieldOf(side, key, at, 'field');
+    renamed[field.name] = fromWire(field.schema, item, at);
+  }
+  return renamed;
+}
+
+const FLAGS = new Map([
+  ['true', true],
+  ['false', false],
+]);
+
+/** The same for a query string, whose numbers and booleans arrive as text. */
+export function fromQuery(object: z.ZodObject, query: URLSearchParams): Record<string, unknown> {
+  const renamed: Record<string, unknown> = {};
+  for (const [key, text] of query) {
+    const { name, schema } = fieldOf(object, key, key.slice(0, 80), 'query parameter');
+    if (name in renamed) throw invalid(key, 'is given twice; give it once');
+    const core = coreOf(schema);
+    if (core instanceof z.ZodNumber && /^-?\d+(\.\d+)?$/.test(text)) renamed[name] = Number(text);
+    else renamed[name] = core instanceof z.ZodBoolean ? (FLAGS.get(text) ?? text) : text;
+  }
+  return renamed;
+}
+
+/** JSON text of the fields that the schema declares, and no others. A `RawJson` is written as it is. */
+export function toWire(schema: Schema, value: unknown): string {
+  if (value instanceof RawJson) return value.text;
+  if (typeof value !== 'object' || value === null) return JSON.stringify(value) ?? 'null';
+  const side = sideOf(schema, value);
+  if (side instanceof z.ZodArray && Array.isArray(value)) {
+    return `[${value.map((item) => toWire(side.element, item)).join(',')}]`;
+  }
+  if (!(side instanceof z.ZodObject && isObject(value))) return JSON.stringify(value);
+  const members: string[] = [];
+  for (const [key, field] of fieldsOf(side)) {
+    if (value[field.name] !== undefined) members.push(`"${key}":${toWire(field.schema, value[field.name])}`);
+  }
+  return `{${members.join(',')}}`;
+}
+
+function namesIn(schema: Schema): string[] {
+  const core = coreOf(schema);
+  if (core instanceof z.ZodUnion) return core.options.flatMap(namesIn);
+  if (core instanceof z.ZodArray) return namesIn(core.element);
+  if (!(core instanceof z.ZodObject)) return [];
+  return [...fieldsOf(core).values()].flatMap((field) => [field.name, ...namesIn(field.schema)]);
+}
+
+/** The library's error, with the fields of these schemas spelt as on the wire. Quoted text stays. */
+export function respell(error: unknown, schemas: readonly Schema[]): unknown {
+  if (!(error instanceof SurehookError)) return error;
+  const names = new Set(schemas.flatMap(namesIn));
+  const spell = (word: string) => (names.has(word) ? snake(word) : word);
+  const problem = error.field ? error.message.slice(error.field.length + 2) : error.message;
+  // What follows `headers` is a header's name.
+  const field = error.field?.replace(/\bheaders\b.*|\w+/gs, spell);
+  return new SurehookError(error.code, problem.replace(/"(?:[^"\\]|\\.)*"|\w+/g, spell), field);
+}

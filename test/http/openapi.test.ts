@@ -1,0 +1,165 @@
+import { expect, test } from 'vitest';
+import { z } from 'zod';
+import { apiRoutes } from '../../src/http/routes/index.js';
+import { waitForDelivery } from '../../src/testing/index.js';
+import { listen } from '../support/harness.js';
+import { DELIVERIES, SEND, startApi } from './client.js';
+
+const ADMIN = '/api/admin';
+const BIG = '{"bigNumber": 9007199254740993}';
+
+/** A client that holds each request and answer against the served description, and notes what it has seen. */
+async function describedClient(api) {
+  const { json: description } = await api.get('/openapi.json', {});
+  const seen = new Set();
+  const check = (schema, value) => {
+    const whole = JSON.stringify({ ...schema, $defs: description.components.schemas });
+    z.fromJSONSchema(JSON.parse(whole.replaceAll('#/components/schemas/', '#/$defs/'))).parse(value);
+  };
+
+  async function call(method, template, { id = '', query = '', body = undefined, status = 0 } = {}) {
+    const operation = description.paths[template][method.toLowerCase()];
+    const answer = await api.call(method, template.replace(/\{\w+\}/, encodeURIComponent(id)) + query, body);
+    if (status) expect(answer.status, answer.text).toBe(status);
+    else expect(operation.responses, answer.text).toHaveProperty(String(answer.status));
+    const { content } = operation.responses[answer.status] ?? operation.responses.default;
+    const type = answer.headers.get('content-type')?.split(';')[0];
+    expect(Object.keys(content ?? {})).toEqual(type ? [type] : []);
+    if (answer.json) check(content[type].schema, answer.json);
+    if (status) return answer;
+    if (body)
+      check(
+        operation.requestBody.content['application/json'].schema,
+        typeof body === 'string' ? JSON.parse(body) : body,
+      );
+    const names = operation.parameters.map(({ name }) => name);
+    expect(names).toEqual(expect.arrayContaining([...new URLSearchParams(query).keys()]));
+    seen.add(operation.operationId);
+    return answer;
+  }
+
+  /** Calls a route that takes an id: in vain as another tenant, and then as its own. */
+  async function scoped(method, template, id, body?) {
+    await call(method, template, { id, body, query: '?tenant=other', status: 404 });
+    return call(method, template, { id, body, query: '?tenant=acme' });
+  }
+  const create = async (path, body) => (await call('POST', path, { body })).json;
+  const list = async (path, query = '') => (await call('GET', path, { query })).json;
+  return { description, seen, call, scoped, create, list };
+}
+
+async function useDeliveries({ scoped, create, list, call }, url, hooks) {
+  const one = `${DELIVERIES}/{id}`;
+  const { id } = await create(SEND, { url, tenant: 'acme', payload: {}, event_type: 'a' });
+  await waitForDelivery(hooks, id);
+  expect((await scoped('GET', one, id)).json).toMatchObject({ status: 'succeeded', last_status_code: 200 });
+  expect((await scoped('GET', `${one}/attempts`, id)).json).toHaveLength(1);
+  expect((await scoped('GET', `${one}/body`, id)).text).toBe('{}');
+  expect(await create(`${DELIVERIES}/redeliver`, { event_type: 'a', dry_run: true })).toEqual({ count: 1 });
+  expect((await scoped('POST', `${one}/redeliver`, id)).json.status).toBe('pending');
+  const [later] = await create(SEND, [{ url, tenant: 'acme', body: 'b', deliver_at: '2999-01-01' }]);
+  expect((await scoped('POST', `${one}/cancel`, later.id)).json.status).toBe('cancelled');
+  await scoped('DELETE', one, later.id);
+  expect(await list(DELIVERIES, '?tenant=acme&since=1h')).toMatchObject([{ id }]);
+  await create(SEND, { url, tenant: 'a/é %', payload: 1 });
+  expect((await call('DELETE', `${ADMIN}/tenants/{tenant}`, { id: 'a/é %' })).json).toEqual({ count: 1 });
+}
+
+async function useEndpoints({ scoped, create, list }, url) {
+  const one = `${ADMIN}/endpoints/{id}`;
+  const input = {
+    url,
+    tenant: 'acme',
+    event_types: ['job.*'],
+    headers: { 'x-key': 'hidden' },
+    rate_limit: 50,
+  };
+  const { id, secret } = await create(`${ADMIN}/endpoints`, input);
+  expect(secret).toMatch(/^whsec_/);
+  expect((await scoped('GET', one, id)).text).not.toMatch(/hidden|whsec_/);
+  expect((await scoped('PATCH', one, id, { rate_limit: null })).json).toMatchObject({
+    rate_limit: null,
+    event_types: ['job.*'],
+  });
+  expect((await scoped('POST', `${one}/ping`, id)).json).toMatchObject({ ok: true, status_code: 200 });
+  expect((await scoped('POST', `${one}/disable`, id)).json.disabled_reason).toBe('requested');
+  expect((await scoped('POST', `${one}/enable`, id)).json.enabled).toBe(true);
+  expect((await scoped('POST', `${one}/rotate-secret`, id, { overlap: '1h' })).json.endpoint_id).toBe(id);
+  const event = await create('/api/events', { tenant: 'acme', event_type: 'job.done', payload: 1 });
+  expect(event.deliveries).toMatchObject([{ endpoint_id: id }]);
+  expect(await list(`${ADMIN}/endpoints`)).toMatchObject([{ id }]);
+  await scoped('DELETE', one, id);
+  expect(await list(`${ADMIN}/endpoints`)).toEqual([]);
+}
+
+async function useSecrets({ scoped, create, list }) {
+  const one = `${ADMIN}/secrets/{id}`;
+  const { id, secret } = await create(`${ADMIN}/secrets`, { tenant: 'acme', scheme: 'stripe' });
+  await create(`${ADMIN}/secrets/rotate`, { tenant: 'acme', scheme: 'stripe', overlap: '0s' });
+  expect((await scoped('GET', one, id)).json.expires_at).not.toBeNull();
+  expect((await scoped('GET', `${one}/reveal`, id)).json.secret).toBe(secret);
+  expect((await scoped('POST', `${one}/disable`, id)).json.status).toBe('disabled');
+  expect((await scoped('POST', `${one}/enable`, id)).json.status).toBe('active');
+  expect(JSON.stringify(await list(`${ADMIN}/secrets`, '?tenant=acme'))).not.toContain(secret);
+}
+
+async function useDestinations({ scoped, create, list }, url) {
+  const one = `${ADMIN}/destinations/{id}`;
+  const { id } = await create(`${ADMIN}/destinations`, { url, tenant: 'acme', concurrency: 2 });
+  expect((await scoped('PATCH', one, id, { rate_limit: 100 })).json).toMatchObject({
+    concurrency: 2,
+    rate_limit: 100,
+  });
+  expect((await scoped('POST', `${one}/pause`, id)).json.paused).toBe(true);
+  expect((await scoped('POST', `${one}/resume`, id)).json.paused).toBe(false);
+  expect((await scoped('GET', one, id)).json.breaker).toBe('closed');
+  expect(await list(`${ADMIN}/destinations`, '?failing=false&tenant=acme')).toMatchObject([{ id }]);
+}
+
+async function useCallbacks({ scoped, create, list, call }, url) {
+  const one = `${ADMIN}/callbacks/{id}`;
+  const make = () =>
+    create(`${ADMIN}/callbacks`, `{"name":"a","tenant":"acme","heartbeat_timeout":"1h","context":${BIG}}`);
+  const [first, second, third] = [await make(), await make(), await make()];
+  expect((await scoped('POST', `${one}/heartbeat`, first.id)).json.last_heartbeat_at).not.toBeNull();
+  expect((await call('GET', one, { id: first.id, query: '?wait=10ms' })).json.state).toBe('waiting');
+  const waiting = call('GET', one, { id: first.id, query: '?wait=30s' });
+  await scoped('POST', `${one}/succeed`, first.id, `{"result": ${BIG}}`);
+  expect((await waiting).text).toContain(`"context":${BIG},"result":${BIG},"result_encoding":"json"`);
+  await call('POST', `${one}/fail`, { id: first.id, status: 409 });
+  await scoped('POST', `${one}/succeed`, second.id, { result_base64: '/wA=' });
+  expect((await scoped('GET', `${one}/result`, second.id)).bytes).toEqual(Buffer.from([255, 0]));
+  const error = { message: 'no', stack_trace: ['here'] };
+  await scoped('POST', `${one}/fail`, third.id, { error });
+  expect((await call('GET', one, { id: third.id, query: '?wait=30s' })).json.error).toEqual(error);
+  expect(await list(`${ADMIN}/callbacks`, '?state=FAILED')).toMatchObject([{ id: third.id }]);
+
+  const { id } = await create(
+    `${ADMIN}/jobs`,
+    `{"url":"${url}","tenant":"acme","kind":"k","max_attempts":2,"args":${BIG}}`,
+  );
+  expect((await call('GET', `${ADMIN}/jobs/{id}`, { id, query: '?wait=30s' })).json.state).toBe('completed');
+  expect((await scoped('GET', `${ADMIN}/jobs/{id}`, id)).text).toContain(`"args":${BIG}`);
+  expect(await list(`${ADMIN}/jobs`, '?kind=k')).toMatchObject([{ id }]);
+  const unreachable = await call('POST', `${ADMIN}/jobs`, {
+    body: { url, kind: 'k', mode: 'async' },
+    status: 400,
+  });
+  expect(unreachable.json.detail).toContain('SUREHOOK_PUBLIC_URL');
+}
+
+test('every route works, keeps to its tenant, and answers as /openapi.json says', async () => {
+  const { api, hooks } = await startApi();
+  const { url } = await listen();
+  const client = await describedClient(api);
+  for (const use of [useDeliveries, useEndpoints, useSecrets, useDestinations, useCallbacks]) {
+    await use(client, url, hooks);
+  }
+  expect((await client.list(`${ADMIN}/stats`, '?window=1h')).latency).toHaveProperty('p50_ms');
+  expect((await client.call('GET', '/metrics')).text).toContain('surehook_');
+  for (const path of ['/healthz', '/readyz', '/openapi.json']) await client.call('GET', path);
+
+  expect([...client.seen].sort()).toEqual([...apiRoutes.map(({ name }) => name), 'describeApi'].sort());
+  expect(client.description.openapi).toBe('3.1.0');
+  expect(Object.keys(client.description.paths)).toContain('/api/callbacks/{id}/complete');
+});

@@ -1,0 +1,8 @@
+import { resolveConfig } from '../../common/config.js';
+import { migrate } from '../../db/migrate.js';
+
+export async function runMigrations(): Promise<void> {
+  const { applied } = await migrate(resolveConfig({}));
+  const done = applied === 1 ? 'Applied 1 migration.' : `Applied ${applied} migrations.`;
+  console.log(applied === 0 ? 'The schema is up to date.' : done);
+}

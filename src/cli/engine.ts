@@ -1,0 +1,26 @@
+import { ignore } from '../common/async.js';
+import type { SurehookOptions } from '../create-context.js';
+import type { Context } from '../deliveries/context.js';
+import { internalsOf } from '../internals.js';
+import { createSurehook, type Surehook } from '../surehook.js';
+import type { Lifecycle } from './lifecycle.js';
+
+/** A Surehook that is closed at the end. It refuses an unreachable database, a stale schema and a wrong key. */
+export async function openEngine(
+  life: Lifecycle,
+  options: SurehookOptions = {},
+): Promise<{ hooks: Surehook; ctx: Context }> {
+  const hooks = await createSurehook(options);
+  life.atEnd(() => hooks.close());
+  const { ctx } = internalsOf(hooks);
+  await ctx.vault.open();
+  life.stopping.addEventListener('abort', () => ctx.logger.info({}, 'Stopping: finishing what is in flight'));
+  return { hooks, ctx };
+}
+
+/** It stops claiming at the signal, while requests still drain. Closing the Surehook waits for it. */
+export async function startWorking(life: Lifecycle, hooks: Surehook): Promise<void> {
+  life.stopping.throwIfAborted();
+  const worker = await hooks.startWorker();
+  life.stopping.addEventListener('abort', () => worker.stop().catch(ignore));
+}

@@ -21,7 +21,7 @@ import {
 import { createCallback } from './create.js';
 import { type Ending, overdue } from './end-callbacks.js';
 import { CallbackSubmitterError, errorOf } from './errors.js';
-import { BATCH, type Parts } from './parts.js';
+import { BATCH, type Parts, unlessReadOnly } from './parts.js';
 import { checkResultSize, encodeResult } from './result.js';
 import {
   allEqual,
@@ -180,18 +180,12 @@ async function pollCallbacks(parts: Parts, ids: string[], report: Report<string,
     left join lateral (select * from surehook.durable_callbacks where id = wanted.id offset 0) as c on true
     where c.state is distinct from 'waiting' or ${overdue(clock.now)}`);
   for (const { id, state } of changed) if (!state) report(id, null);
-  for (const batch of inBatches(
-    changed.filter(({ state }) => state),
-    BATCH,
-  )) {
-    await expire(
-      parts,
-      batch.filter(({ state }) => state === 'waiting'),
-    );
-    for (const callback of await readCallbacks(
-      parts,
-      batch.map(({ id }) => id),
-    )) {
+  const existing = changed.filter(({ state }) => state);
+  for (const batch of inBatches(existing, BATCH)) {
+    const late = batch.filter(({ state }) => state === 'waiting');
+    await expire(parts, late).catch(unlessReadOnly);
+    const batchIds = batch.map(({ id }) => id);
+    for (const callback of await readCallbacks(parts, batchIds)) {
       if (callback.state !== 'waiting') report(callback.id, callback);
     }
   }

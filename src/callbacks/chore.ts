@@ -10,6 +10,8 @@ import { inBatches } from './waiters.js';
 
 /** Deadlines that fall close together share a batch. */
 const SHORTEST_WAIT_MS = 100;
+/** Not zero, since the whole batch may be held by another replica. */
+const BACKLOG_WAIT_MS = 5;
 
 interface Due {
   callbacks: { id: string; jobId: number | null }[] | null;
@@ -41,7 +43,7 @@ export function startChore(parts: Parts): Stoppable {
     const { callbacks, jobs, nextInMs } = await findDue(parts);
     if (callbacks) await expire(parts, callbacks);
     if (jobs) await advanceJobsById(parts, jobs);
-    if (callbacks?.length === BATCH || jobs?.length === BATCH) return 0;
+    if (callbacks?.length === BATCH || jobs?.length === BATCH) return BACKLOG_WAIT_MS;
     return Math.min(everyMs, Math.max(SHORTEST_WAIT_MS, nextInMs ?? everyMs));
   });
 

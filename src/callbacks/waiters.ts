@@ -123,7 +123,7 @@ export class Waiters<Id, Row> {
       });
     } catch (error) {
       // A wait of hours must outlast a failover.
-      if (!hasCode(error, 'database_unavailable') && !hasCode(error, 'read_only')) this.#rejectAll(error);
+      if (!hasCode(error, 'database_unavailable')) this.#rejectAll(error);
     }
     this.#restMs = Math.min((performance.now() - began) / MAX_DUTY, LONGEST_WAIT_MS);
   }

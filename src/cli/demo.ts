@@ -24,7 +24,7 @@ const say = (line = '') => console.log(line);
 export async function runDemo(main: Surehook, settings: SurehookOptions, signal: AbortSignal): Promise<void> {
   await cancelLeftovers(main);
   say(`Demo: three signed webhooks to a local receiver, retried after ${LADDER.join(', ')}`);
-  say(`and abandoned after ${ABANDON_AFTER}. Your own get the real ladder: 30s, 1m, 2m and on, for 3 days.`);
+  say(`and abandoned after ${ABANDON_AFTER}. Your own get the real ladder: by default from 30s, for 3 days.`);
   if (!(await hasUnfinishedWork(main))) return show(settings, signal);
 
   say('You have unfinished deliveries or callbacks. To leave them alone, the demo runs in a scratch');

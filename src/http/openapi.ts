@@ -21,6 +21,8 @@ class Schemas {
           Object.assign(jsonSchema, { type: 'string', format: 'date-time' });
         // Bytes, which only the library takes.
         if (zodSchema instanceof z.ZodCustom) jsonSchema.type = 'string';
+        // Answers may gain fields, and a generated client must not refuse them.
+        if (io === 'output' && zodSchema instanceof z.ZodObject) delete jsonSchema.additionalProperties;
       },
     });
     const { $schema: _, $defs = {}, ...root } = converted;

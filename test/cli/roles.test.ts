@@ -129,3 +129,20 @@ test('callbacks serve is the receiver alone, and refuses a read-only database', 
   );
   await expectRefusal(start(args, databaseUrl), 1, /read-only/);
 });
+
+test('--read-only reaches the receiver too, and --allow-unsigned skips the signature', async () => {
+  const { hooks, databaseUrl } = await setup({ worker: false });
+  const { id, signature } = await hooks.callbacks.create({ name: 'a' });
+  const [readOnly, unsigned] = await Promise.all(
+    [
+      ['serve', '--read-only'],
+      ['callbacks', 'serve', '--allow-unsigned'],
+    ].map(async (args) =>
+      clientOf((await start([...args, '--port', '0'], databaseUrl).waitForOutput(LISTENING))[1]),
+    ),
+  );
+  const complete = `/api/callbacks/${id}/complete`;
+  expect((await readOnly.post(complete, {}, { 'x-awa-signature': signature })).status).toBe(503);
+  expect((await readOnly.get(`/api/admin/callbacks/${id}`)).json.state).toBe('waiting');
+  expect((await unsigned.post(complete, {}, {})).json).toEqual({ id, state: 'Completed' });
+});

@@ -40,7 +40,9 @@ export type { Destination, DestinationChanges } from './destinations/destination
 export type { Endpoint, EndpointChanges, EndpointInput, EndpointWithSecret } from './endpoints/endpoint.js';
 export type { PingResult } from './endpoints/endpoints.js';
 export type { EventInput, PublishedEvent } from './endpoints/publish.js';
+export type { EraseInput } from './operations/erase.js';
 export type { Readiness } from './operations/readiness.js';
+export type { Stats } from './operations/stats.js';
 export { type PostMessage, type PostOptions, type PostResult, post } from './post.js';
 export type { RevealedSecret, RotationInput, Secret, SecretInput } from './secrets/secrets.js';
 export type { Signing } from './secrets/signing-spec.js';

@@ -1,13 +1,13 @@
+import type { createCallbackFeature } from './callbacks/feature.js';
 import { invalid } from './common/errors.js';
 import type { Context } from './deliveries/context.js';
-import type { Outbox } from './deliveries/outbox.js';
-import type { RunningWorker } from './worker/worker.js';
+import type { createOperations } from './operations/feature.js';
 
 /** What the HTTP API and the CLI need of a Surehook, and its users are not promised. */
 export interface Internals {
   ctx: Context;
-  outbox: Outbox;
-  workers: ReadonlySet<RunningWorker>;
+  callbacks: ReturnType<typeof createCallbackFeature>;
+  operations: ReturnType<typeof createOperations>;
 }
 
 const registered = new WeakMap<object, Internals>();

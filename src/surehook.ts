@@ -1,3 +1,4 @@
+import { type CallbackApi, createCallbackFeature, type WorkerOptions } from './callbacks/feature.js';
 import { hasCode, invalid, SurehookError } from './common/errors.js';
 import { createContext, type SurehookOptions } from './create-context.js';
 import type { TransactionOptions } from './db/caller-transaction.js';
@@ -13,11 +14,12 @@ import { createDestinations, type Destinations } from './destinations/destinatio
 import { createEndpoints, type Endpoints } from './endpoints/endpoints.js';
 import { type EventInput, type PublishedEvent, publish } from './endpoints/publish.js';
 import { registerInternals } from './internals.js';
+import { createOperations, type OperationsApi } from './operations/feature.js';
 import { checkReadiness, type Readiness } from './operations/readiness.js';
 import { createSecrets, type Secrets } from './secrets/secrets.js';
 import { type RunningWorker, startWorker, type Worker } from './worker/worker.js';
 
-export interface Surehook {
+export interface Surehook extends CallbackApi, OperationsApi {
   /** Applies missing migrations. Any number of processes may call it at once. */
   migrate(): Promise<{ applied: number }>;
   /** Resolves once the delivery is committed; with `tx`, once it is written in that transaction. */
@@ -26,7 +28,7 @@ export interface Surehook {
   sendMany(messages: readonly Message[], options?: TransactionOptions): Promise<Delivery[]>;
   /** Makes one delivery for each of the tenant's endpoints that subscribes to the event type. */
   publish(event: EventInput, options?: TransactionOptions): Promise<PublishedEvent>;
-  startWorker(): Promise<Worker>;
+  startWorker(options?: WorkerOptions): Promise<Worker>;
   readonly deliveries: Deliveries;
   readonly destinations: Destinations;
   readonly endpoints: Endpoints;
@@ -62,6 +64,8 @@ export async function createSurehook(options: SurehookOptions = {}): Promise<Sur
 function assemble(ctx: Context): Surehook {
   const outbox = new Outbox(ctx);
   const workers = new Set<RunningWorker>();
+  const callbacks = createCallbackFeature(ctx, outbox);
+  const operations = createOperations(ctx, outbox, workers);
   const underWay = new Set<Promise<unknown>>();
   let closing: Promise<void> | undefined;
   let accepting = true;
@@ -82,12 +86,16 @@ function assemble(ctx: Context): Surehook {
     accepting = false;
     await Promise.allSettled(underWay);
     await stopWorkers();
+    await callbacks.close();
     await ctx.commits.close();
+    await operations.close();
     await ctx.queue.close();
     await Promise.all([ctx.transport.close(), ctx.db.close()]);
   }
 
   const hooks: Surehook = {
+    ...callbacks.api,
+    ...operations.api,
     migrate: () =>
       tracked(async () => {
         const result = await migrate(ctx.config);
@@ -97,9 +105,12 @@ function assemble(ctx: Context): Surehook {
     send: (message, options) => tracked(() => send(ctx, outbox, message, options)),
     sendMany: (messages, options) => tracked(() => sendMany(ctx, outbox, messages, options)),
     publish: (event, options) => tracked(() => publish(ctx, outbox, event, options)),
-    startWorker: () =>
+    startWorker: (options) =>
       tracked(async () => {
-        const worker = await startWorker(ctx, new Map(), []);
+        const worker = await startWorker(ctx, callbacks.readHandlers(options), [
+          callbacks.startChore,
+          operations.startChore,
+        ]);
         workers.add(worker);
         return { stop: () => worker.stop().finally(() => workers.delete(worker)) };
       }),
@@ -114,6 +125,6 @@ function assemble(ctx: Context): Surehook {
     readiness: () => checkReadiness(ctx),
     close: () => (closing ??= close()),
   };
-  registerInternals(hooks, { ctx, outbox, workers });
+  registerInternals(hooks, { ctx, callbacks, operations });
   return hooks;
 }

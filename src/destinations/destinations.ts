@@ -35,7 +35,7 @@ export interface Destination {
   failingSince: Date | null;
   lastError: string | null;
   inFlight: number;
-  /** Its unfinished deliveries, counted up to 100,000. */
+  /** Its unfinished deliveries, counted up to 100,000; in `stats`, up to 10,000. */
   backlog: number;
   /** When the earliest of them is, or was, due. */
   nextDueAt: Date | null;
@@ -102,6 +102,7 @@ export async function selectDestinations(
   where: SQL | undefined,
   limit: number,
   order: SQL = desc(t.id),
+  countUpTo = MAX_COUNTED_BACKLOG,
 ): Promise<Destination[]> {
   const rows = await db.query((orm) =>
     orm
@@ -110,7 +111,7 @@ export async function selectDestinations(
         url: endpoints.url,
         backlog: sql<number>`(select count(*)::int from (
           (select ${FROM_WAITING} order by d.next_attempt_at) union all (select ${FROM_BEHIND})
-          limit ${MAX_COUNTED_BACKLOG}) as waiting)`,
+          limit ${countUpTo}) as waiting)`,
         nextDueAt: sql<number | null>`(select ${epochMs(sql`d.next_attempt_at`)} ${FROM_WAITING}
           order by d.next_attempt_at limit 1)`,
       })

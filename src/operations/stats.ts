@@ -5,7 +5,7 @@ import { duration } from '../common/validate.js';
 import type { Context } from '../deliveries/context.js';
 import { type Destination, selectDestinations } from '../destinations/destinations.js';
 import { BREAKER_OPEN } from '../destinations/gates.js';
-import { countByStatus, type StatusCounts } from './counts.js';
+import { countByStatus, MAX_EXACT_COUNT, type StatusCounts } from './counts.js';
 import { oldestDueMs } from './due.js';
 import { type LiveWorker, liveWorkers } from './heartbeat.js';
 import { addRow, emptyTally, floorTo, LONGEST_WINDOW_MS, type RollupRow, readRollups } from './rollup.js';
@@ -104,4 +104,5 @@ const findWorst = (ctx: Context) =>
     sql`t.health -> 'failingSince' is not null`,
     WORST_SHOWN,
     sql`t.closed is not null, ${BREAKER_OPEN} desc, t.health -> 'failingSince', t.id`,
+    MAX_EXACT_COUNT,
   );

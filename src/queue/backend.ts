@@ -9,6 +9,7 @@ export type Wake = [id: string, tenant: string][];
 
 export interface Producer {
   add(jobs: { wake: Wake; delay?: number; jobId?: string }[]): Promise<void>;
+  countWaiting(): Promise<number>;
   /** Resolves if the backend answers, with Redis's eviction policy where it tells. */
   ping(): Promise<{ evictionPolicy: string | null }>;
   close(): Promise<void>;
@@ -100,7 +101,10 @@ interface Closable {
 }
 
 function producerOf(
-  queue: Closable & { addBulk(jobs: { name: string; data: Wake; opts: object }[]): Promise<unknown> },
+  queue: Closable & {
+    addBulk(jobs: { name: string; data: Wake; opts: object }[]): Promise<unknown>;
+    getWaitingCount(): Promise<number>;
+  },
   evictionPolicy: () => Promise<string | null>,
   disconnect = ignore,
 ): Producer {
@@ -111,6 +115,7 @@ function producerOf(
         jobs.map(({ wake, ...opts }) => ({ name: 'wake', data: wake, opts: { ...JOB_OPTIONS, ...opts } })),
       );
     },
+    countWaiting: () => queue.getWaitingCount(),
     ping: async () => ({ evictionPolicy: await evictionPolicy() }),
     close: () => within(CLOSE_TIMEOUT_MS, queue.close()).catch(ignore).finally(disconnect),
   };

@@ -19,6 +19,8 @@ export interface QueueStatus {
 const ANSWER_TIMEOUT_MS = 1500;
 const RETRY_MS = 500;
 const DESTINATIONS_PER_JOB = 256;
+/** With this many jobs unread, no worker is listening. More would only fill Redis. */
+const DEEP_QUEUE = 200;
 
 /**
  * Tells workers which destinations have work. No caller ever waits for the backend, and a wake that
@@ -32,6 +34,8 @@ export class WakeQueue {
   #later: { wake: Wake; delay: number; jobId: string }[] = [];
   #producer: Producer | undefined;
   #flushing: Promise<void> | undefined;
+  #addedSinceCount = 0;
+  #deep = false;
   #up = true;
   #closed = false;
 
@@ -105,7 +109,10 @@ export class WakeQueue {
 
   /** Resolves once every wake so far has reached the backend, or at once if that is down. */
   async flushed(): Promise<void> {
-    if (this.#up) await within(ANSWER_TIMEOUT_MS, Promise.resolve(this.#flushing)).catch(ignore);
+    if (!this.#up) return;
+    await (this.#deep
+      ? this.#addGathered()
+      : within(ANSWER_TIMEOUT_MS, Promise.resolve(this.#flushing)).catch(ignore));
   }
 
   async close(): Promise<void> {
@@ -122,15 +129,25 @@ export class WakeQueue {
   async #flush(): Promise<void> {
     await undefined;
     while (!this.#closed && this.#now.size + this.#later.length > 0) {
-      const due = [...this.#now];
-      const jobs: Parameters<Producer['add']>[0] = this.#later;
-      this.#now.clear();
-      this.#later = [];
-      while (due.length > 0) jobs.push({ wake: due.splice(0, DESTINATIONS_PER_JOB) });
-      await this.#use((producer) => producer.add(jobs));
-      if (!this.#up) await sleep(RETRY_MS, undefined, { ref: false });
+      if (this.#addedSinceCount >= DEEP_QUEUE) {
+        this.#deep = ((await this.#use((producer) => producer.countWaiting())) ?? 0) >= DEEP_QUEUE;
+        if (!this.#deep) this.#addedSinceCount = 0;
+      }
+      // Wakes gather here meanwhile, one for each destination.
+      if (!this.#deep) await this.#addGathered();
+      if (this.#deep || !this.#up) await sleep(RETRY_MS, undefined, { ref: false });
     }
     this.#flushing = undefined;
+  }
+
+  async #addGathered(): Promise<void> {
+    const due = [...this.#now];
+    const jobs: Parameters<Producer['add']>[0] = this.#later;
+    this.#now.clear();
+    this.#later = [];
+    while (due.length > 0) jobs.push({ wake: due.splice(0, DESTINATIONS_PER_JOB) });
+    this.#addedSinceCount += jobs.length;
+    if (jobs.length > 0) await this.#use((producer) => producer.add(jobs));
   }
 
   // BullMQ remembers a failed start for good, so a producer that failed is thrown away.

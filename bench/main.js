@@ -1,0 +1,42 @@
+import { cpus, totalmem } from 'node:os';
+import { parseArgs } from 'node:util';
+import { POSTGRES_SETTINGS, startRig } from './rig.js';
+import { backlog, replicas } from './scenarios/backlog.js';
+import { admin, full } from './scenarios/history.js';
+import { hung, idle, latency } from './scenarios/latency.js';
+import { many, octokit, one } from './scenarios/throughput.js';
+
+const SCENARIOS = { one, many, octokit, latency, hung, full, backlog, replicas, admin, idle };
+
+const { values, positionals } = parseArgs({
+  allowPositionals: true,
+  options: {
+    runs: { type: 'string', default: '3' },
+    only: { type: 'string' },
+    options: { type: 'string', default: '{}' },
+    profile: { type: 'string' },
+  },
+});
+const names = positionals.length > 0 ? positionals : Object.keys(SCENARIOS);
+const runs = Number(values.runs);
+if (names.some((name) => !(name in SCENARIOS)) || !(runs >= 1 && runs <= 25)) {
+  console.error(`Usage: npm run bench -- [${Object.keys(SCENARIOS).join(' ')}]
+  --runs N        rounds of each, 1 to 25 (3)
+  --only A,B      of the compared senders, only these, such as redis,recipe
+  --options JSON  settings for the compared senders
+  --profile DIR   write each sender's CPU profile there`);
+  process.exit(2);
+}
+
+console.log(
+  `${cpus().length} × ${cpus()[0].model}, ${Math.round(totalmem() / 2 ** 30)} GiB, Node ${process.version}`,
+);
+console.log(`Postgres settings: ${JSON.stringify(POSTGRES_SETTINGS)}. Median (lowest–highest) of ${runs}.`);
+for (const name of names) {
+  const rig = await startRig({ profileDir: values.profile, settings: SCENARIOS[name].settings });
+  try {
+    await SCENARIOS[name](rig, { runs, only: values.only?.split(','), options: JSON.parse(values.options) });
+  } finally {
+    await rig.stop();
+  }
+}

@@ -1,0 +1,80 @@
+import { closeSync, openSync } from 'node:fs';
+import { cpus } from 'node:os';
+import { join } from 'node:path';
+import { Redis } from 'ioredis';
+import { createDatabase, queryOnce, startPrivatePostgres } from '../test/support/postgres.js';
+import { makeTempDir } from '../test/support/process.js';
+import { startRedis } from '../test/support/redis.js';
+import { start } from './rpc.js';
+
+/** Durability is Postgres's default. The rest are the usual first settings of a small server. */
+export const POSTGRES_SETTINGS = {
+  fsync: 'on',
+  synchronous_commit: 'on',
+  shared_buffers: '1GB',
+  max_wal_size: '8GB',
+};
+
+/** The Postgres, Redis and receiver that every sender shares, all on loopback. */
+export async function startRig({ profileDir, settings } = {}) {
+  const postgres = await startPrivatePostgres({ settings: { ...POSTGRES_SETTINGS, ...settings } });
+  const redisServer = await startRedis();
+  const redis = new Redis(redisServer.url);
+  const receiver = start('./receiver.js');
+  const origins = await receiver.call('listen', 1000);
+  const logFile = join(makeTempDir('bench'), 'log');
+  const admin = (statement) => queryOnce(postgres.url, statement);
+
+  /** Runs `work` on a new database and an empty Redis, and then ends the processes that it opened. */
+  async function trial(work) {
+    const databaseUrl = await createDatabase(postgres.url);
+    const opened = [];
+    await redis.flushall();
+    await admin('checkpoint');
+
+    async function open({ name = 'surehook', queue = 'redis', options } = {}) {
+      const stdout = openSync(logFile, 'w');
+      const execArgv = profileDir ? ['--cpu-prof', `--cpu-prof-dir=${profileDir}`] : [];
+      const child = start('./sender.js', { stdout, execArgv });
+      closeSync(stdout);
+      opened.push(child);
+      const redisUrl = queue === 'redis' ? redisServer.url : null;
+      await child.call('open', { name, options: { databaseUrl, redisUrl, ...options } });
+      return child;
+    }
+    async function close(child) {
+      opened.splice(opened.indexOf(child), 1);
+      await child.call('close');
+      await child.stop();
+    }
+
+    try {
+      return await work({
+        open,
+        close,
+        sql: (statement, values) => queryOnce(databaseUrl, statement, values),
+      });
+    } finally {
+      await receiver.call('hangUp');
+      await Promise.all([...opened].map(close));
+      await admin(`drop database ${new URL(databaseUrl).pathname.slice(1)} with (force)`);
+    }
+  }
+
+  return {
+    receiver,
+    origins,
+    trial,
+    admin,
+    walBytes: async () => Number((await admin(`select pg_current_wal_lsn() - '0/0' as bytes`))[0].bytes),
+    redisMb: async () => Number(/used_memory:(\d+)/.exec(await redis.info('memory'))[1]) / 2 ** 20,
+    async stop() {
+      redis.disconnect();
+      await Promise.all([receiver.stop(), redisServer.stop(), postgres.stop()]);
+    },
+  };
+}
+
+/** The time that all cores together have been busy. */
+export const machineCpuMs = () =>
+  cpus().reduce((sum, { times }) => sum + times.user + times.nice + times.sys + times.irq, 0);

@@ -1,0 +1,96 @@
+import { format, inTurns, median, printTable, spread } from '../report.js';
+import { machineCpuMs } from '../rig.js';
+
+const WARM_UP = 5000;
+
+/** From the first `send` to the last arrival, after a warm-up. It throws unless all were recorded. */
+export async function measureThroughput(rig, sender, { count, urls, bodies, recordedBefore = 0 }) {
+  async function deliver(amount, total) {
+    await rig.receiver.call('expect', { count: amount });
+    const startedAt = await sender.call('load', { count: amount, urls, bodies });
+    const { lastAt } = await rig.receiver.call('arrivals');
+    const costs = await readCosts();
+    await sender.call('awaitRecorded', total);
+    return { perSecond: (1000 * amount) / (lastAt - startedAt), costs };
+  }
+  const readCosts = async () => ({
+    machine: machineCpuMs(),
+    sender: (await sender.call('usage')).cpuMs,
+    receiver: (await rig.receiver.call('usage')).cpuMs,
+    wal: await rig.walBytes(),
+  });
+
+  await deliver(WARM_UP, recordedBefore + WARM_UP);
+  const before = await readCosts();
+  const { perSecond, costs } = await deliver(count, recordedBefore + WARM_UP + count);
+  const each = (key) => (costs[key] - before[key]) / count;
+  return {
+    perSecond,
+    recorded: recordedBefore + WARM_UP + count,
+    senderUs: 1000 * each('sender'),
+    storesUs: Math.max(0, 1000 * (each('machine') - each('sender') - each('receiver'))),
+    wal: each('wal'),
+  };
+}
+
+const wide = { destinationConcurrency: 256 };
+const SENDERS = {
+  ceiling: { label: 'undici and HMAC, nothing stored', name: 'ceiling', count: 100_000 },
+  recipe: { label: 'hand-written recipe', name: 'recipe', count: 15_000 },
+  graphile: { label: 'graphile-worker', name: 'graphile', count: 25_000 },
+  graphileLog: {
+    label: 'graphile-worker, log batched by hand',
+    name: 'graphile',
+    options: { batchLog: true },
+    count: 40_000,
+  },
+  redis: { label: 'Surehook on Redis, cap 256', options: wide, count: 60_000 },
+  postgres: { label: 'Surehook on Postgres alone, cap 256', queue: 'postgres', options: wide, count: 60_000 },
+  redisDefault: { label: 'Surehook on Redis, defaults', count: 50_000 },
+  postgresDefault: { label: 'Surehook on Postgres alone, defaults', queue: 'postgres', count: 50_000 },
+};
+
+function comparison(title, keys, { destinations = 1, bodies = 1024, share = 1 } = {}) {
+  return async (rig, { runs, only, options }) => {
+    const urls = rig.origins.slice(0, destinations).map((origin) => `${origin}/hook`);
+    const cases = keys.filter((key) => only?.includes(key) ?? true).map((key) => ({ key, ...SENDERS[key] }));
+    const results = await inTurns(runs, cases, (each) =>
+      rig.trial(async ({ open }) => {
+        const sender = await open({ ...each, options: { ...each.options, ...options } });
+        await sender.call('startWorker');
+        return measureThroughput(rig, sender, { count: each.count * share, urls, bodies });
+      }),
+    );
+    const rateOf = (key) => median(results.find((each) => each.key === key)?.all('perSecond') ?? []);
+    const ratio = (key, base) => (rateOf(base) ? format(rateOf(key) / rateOf(base), 2) : '');
+    printTable(
+      title,
+      results.map(({ key, label, all }) => ({
+        sender: label,
+        'deliveries/s': spread(all('perSecond')),
+        '× recipe': ratio(key, 'recipe'),
+        '× graphile': ratio(key, 'graphile'),
+        '× ceiling': ratio(key, 'ceiling'),
+        'Node µs': format(median(all('senderUs'))),
+        'stores µs': format(median(all('storesUs'))),
+        'WAL bytes': format(median(all('wal'))),
+      })),
+    );
+  };
+}
+
+const ALL = Object.keys(SENDERS);
+const without = (...keys) => ALL.filter((key) => !keys.includes(key));
+
+export const one = comparison('1 KiB bodies, 64 callers, one destination', ALL);
+
+export const many = comparison('1 KiB bodies, 64 callers, 1,000 destinations', without('redis', 'postgres'), {
+  destinations: 1000,
+  share: 0.8,
+});
+
+export const octokit = comparison(
+  'The @octokit/webhooks-examples payloads, 64 callers, one destination',
+  without('postgresDefault'),
+  { bodies: 'octokit', share: 0.5 },
+);

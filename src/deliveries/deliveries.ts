@@ -1,15 +1,14 @@
 import { type SQL, sql } from 'drizzle-orm';
-import { z } from 'zod';
-import { invalid, notFound, SurehookError } from '../common/errors.js';
-import { firstIdAt } from '../common/ids.js';
+import { notFound, SurehookError } from '../common/errors.js';
 import { readScoped, type Scope } from '../common/scope.js';
-import { type Page, paging, toPage, uuid, validate } from '../common/validate.js';
+import { type Page, paging, toPage, validate } from '../common/validate.js';
 import { selectJson } from '../db/caller-transaction.js';
 import { attempts, bodies } from '../db/schema/deliveries.js';
 import { lockDestinations } from '../destinations/registry.js';
 import type { Context } from './context.js';
 import type { Attempt, Delivery } from './delivery.js';
 import { type DeliveryFilter, deliveryFilter, matching } from './filter.js';
+import { type RedriveQuery, type RedriveResult, redriveMany } from './redrive-many.js';
 import { type DeliveryJson, deliveriesJson, toDelivery } from './rows.js';
 import { endRows, redriveRows, rowsById } from './transitions.js';
 
@@ -17,18 +16,6 @@ export interface DeliveryQuery extends DeliveryFilter {
   /** Default: 50. At most 500. */
   limit?: number;
   cursor?: string;
-}
-
-export interface RedriveQuery extends DeliveryFilter {
-  /** Stops after this many, and gives a `nextCursor` to go on from. Without it, all are redriven. */
-  limit?: number;
-  cursor?: string;
-}
-
-export interface RedriveResult {
-  count: number;
-  /** Present if `limit` stopped it before the end. */
-  nextCursor?: string;
 }
 
 export interface Deliveries {
@@ -50,13 +37,6 @@ export interface Deliveries {
 }
 
 export const deliveryQuery = deliveryFilter.extend(paging);
-export const redriveQuery = deliveryFilter.extend({
-  limit: z.number().int().min(1).optional(),
-  cursor: uuid.optional(),
-});
-
-// Workers wait for the destination's lock meanwhile, so it is held for one small batch at a time.
-const REDRIVE_BATCH = 250;
 
 const byId = (id: string) => sql`select * from surehook.webhook_deliveries where id = ${id}::uuid`;
 
@@ -146,34 +126,4 @@ export function createDeliveries(ctx: Context): Deliveries {
       );
     },
   };
-}
-
-async function redriveMany(ctx: Context, query: RedriveQuery): Promise<RedriveResult> {
-  const { db, clock } = ctx;
-  let { limit: left = Number.POSITIVE_INFINITY, cursor, ...filter } = validate(redriveQuery, query);
-  if (Object.values(filter).every((value) => value === undefined)) {
-    throw invalid('status', 'is required unless another filter is given; "abandoned" is the usual one');
-  }
-  await db.ready();
-  // Bounded above, so that it cannot chase deliveries that are sent while it runs.
-  const where = sql`${matching(filter, clock.nowMs())} and d.id < ${firstIdAt(new Date(clock.nowMs() + 1))}`;
-  const stillMatches = matching({ status: filter.status }, 0);
-  let count = 0;
-  while (left > 0) {
-    const size = Math.min(left, REDRIVE_BATCH);
-    const found = await db.unprepared.rows<{ id: string; destination: string; tenant: string }>(sql`
-      select d.id, d.destination_id as destination, d.tenant from surehook.webhook_deliveries d
-      where ${where} ${cursor ? sql`and d.id > ${cursor}` : sql``} order by d.id limit ${size}`);
-    if (found.length === 0) return { count };
-    const [, redriven] = await db.batch<[unknown[], unknown[]]>(
-      lockDestinations(found.map(({ destination }) => destination)),
-      redriveRows(rowsById(found.map(({ id }) => id)), clock.now, stillMatches),
-    );
-    for (const { destination, tenant } of found) ctx.queue.wake({ id: destination, tenant });
-    count += redriven.length;
-    if (found.length < size) return { count };
-    left -= size;
-    cursor = found.at(-1)?.id;
-  }
-  return { count, nextCursor: cursor };
 }

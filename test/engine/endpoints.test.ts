@@ -143,6 +143,9 @@ test('a 410 disables an endpoint; enabling it and one bulk redrive recover every
   });
   await expect.poll(() => logs.filter(({ message }) => message === 'Webhook abandoned').length).toBe(3);
   await expect(hooks.deliveries.redrive(first.id)).rejects.toThrow('enable it first');
+  for (const dryRun of [true, false]) {
+    expect(await hooks.deliveries.redriveMany({ status: 'abandoned', dryRun })).toEqual({ count: 0 });
+  }
 
   receiver.respond = () => 200;
   await hooks.endpoints.enable(id);

@@ -46,6 +46,7 @@ export const destinations = surehook.table(
   },
   (t) => [
     index('destinations_by_tenant').on(t.tenant, t.id),
+    index('destinations_closed').on(t.id).where(sql`closed is not null`),
     check('limits_positive', sql`concurrency > 0 and rate_limit > 0`),
   ],
 );

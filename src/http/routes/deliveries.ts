@@ -1,13 +1,10 @@
 import { z } from 'zod';
-import { invalid } from '../../common/errors.js';
-import { validate } from '../../common/validate.js';
-import { deliveryQuery, type RedriveQuery, redriveQuery } from '../../deliveries/deliveries.js';
+import { deliveryQuery } from '../../deliveries/deliveries.js';
 import type { DeliveryFilter } from '../../deliveries/filter.js';
-import type { Surehook } from '../../surehook.js';
+import { type RedriveQuery, redriveQuery } from '../../deliveries/redrive-many.js';
 import { attempt, count, delivery, id } from '../resources.js';
 import { download, json, page, route } from '../route.js';
 
-const bulkRedrive = redriveQuery.extend({ dryRun: z.boolean().optional() });
 const redriven = z.strictObject({ count, nextCursor: id.optional() });
 
 const PATH = '/api/admin/webhook-deliveries';
@@ -29,10 +26,10 @@ export const deliveryRoutes = [
     method: 'POST',
     path: `${PATH}/redeliver`,
     access: 'admin',
-    body: bulkRedrive,
+    body: redriveQuery,
     changes: ({ dryRun }) => dryRun !== true,
     reply: json(redriven),
-    handle: ({ hooks, body }) => redriveMany(hooks, body),
+    handle: ({ hooks, body }) => hooks.deliveries.redriveMany(body as RedriveQuery),
   }),
   route({
     name: 'getDelivery',
@@ -80,15 +77,3 @@ export const deliveryRoutes = [
     handle: ({ hooks, id, query }) => hooks.deliveries.cancel(id, query),
   }),
 ];
-
-async function redriveMany({ deliveries }: Surehook, input: z.input<typeof bulkRedrive>) {
-  validate(bulkRedrive, input);
-  const { dryRun, ...query } = input as RedriveQuery & { dryRun?: boolean };
-  if (!dryRun) return deliveries.redriveMany(query);
-  const { limit = Number.POSITIVE_INFINITY, cursor, ...filter } = query;
-  if (cursor) throw invalid('cursor', 'cannot go with dryRun; leave one of them out');
-  if (Object.keys(filter).length === 0) {
-    throw invalid('status', 'is required unless another filter is given; "abandoned" is the usual one');
-  }
-  return { count: Math.min(limit, await deliveries.count(filter)) };
-}

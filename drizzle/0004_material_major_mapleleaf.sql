@@ -1,0 +1,1 @@
+CREATE INDEX "destinations_closed" ON "surehook"."destinations" USING btree ("id") WHERE closed is not null;

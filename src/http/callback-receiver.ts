@@ -7,7 +7,6 @@ import { type ErrorCode, invalid, messageOf, SurehookError } from '../common/err
 import { isUuid, validate } from '../common/validate.js';
 import { type Internals, internalsOf } from '../internals.js';
 import type { Surehook } from '../surehook.js';
-import { readCallbackBytes, readCallbackJson } from './callback-receiver-body.js';
 import {
   AWS_CALLBACK_ID,
   AWS_PREFIX,
@@ -16,6 +15,7 @@ import {
   failBody,
   heartbeatBody,
 } from './callback-receiver-spec.js';
+import { readCallbackBytes, readCallbackJson } from './request-body.js';
 
 export { callbackOpenApiPaths } from './callback-receiver-spec.js';
 

@@ -1,25 +1,54 @@
+import type { z } from 'zod';
+import { MAX_RESULT_BYTES } from '../callbacks/result.js';
 import { SurehookError } from '../common/errors.js';
 import { checkLimit, type Limits } from '../common/limits.js';
+import { validate } from '../common/validate.js';
+import { parseRequestJson } from './request-json.js';
+
+/** Room for the JSON around a result of the largest size. */
+const ENVELOPE_BYTES = 4096;
 
 const unreadable = (problem: string) => new SurehookError('invalid_input', `the request body ${problem}`);
 
-/** Reads a request's body as text, and stops as soon as it is known to be too large. */
+/** The body of a request to the API. */
 export async function readText(request: Request, limits: Limits): Promise<string> {
-  const encoding = request.headers.get('content-encoding');
-  if (encoding && encoding.toLowerCase() !== 'identity') {
-    throw unreadable('has a Content-Encoding; send it uncompressed');
+  const bytes = await readBytes(request, (size) => checkLimit(limits, 'batchBytes', size));
+  return decode(bytes, 'is not valid UTF-8; save it as UTF-8, and give other bytes as base64');
+}
+
+export const readCallbackBytes = (request: Request) => readBytes(request, checkCallbackSize);
+
+/** An empty body counts as `{}`. A `payload` comes back as the `RawJson` of its exact text. */
+export async function readCallbackJson<S extends z.ZodType>(request: Request, schema: S, limits: Limits) {
+  const text = decode(await readCallbackBytes(request), 'is not valid UTF-8');
+  const json = text.trim() ? parseRequestJson(text, ['payload'], limits) : {};
+  if (typeof json !== 'object' || json === null || Array.isArray(json)) {
+    throw unreadable('must be a JSON object');
   }
-  checkLimit(limits, 'batchBytes', Number(request.headers.get('content-length')) || 0);
-  const bytes = await readBytes(request, limits);
+  return validate(schema, json);
+}
+
+function decode(bytes: Buffer, problem: string): string {
   try {
     // The decoder drops a leading byte order mark.
     return new TextDecoder('utf-8', { fatal: true }).decode(bytes);
   } catch {
-    throw unreadable('is not valid UTF-8; save it as UTF-8, and give other bytes as base64');
+    throw unreadable(problem);
   }
 }
 
-async function readBytes({ body }: Request, limits: Limits): Promise<Buffer> {
+function checkCallbackSize(size: number): void {
+  if (size <= MAX_RESULT_BYTES + ENVELOPE_BYTES) return;
+  const problem = `the request body is over the limit of ${MAX_RESULT_BYTES} bytes; send a link to the data instead`;
+  throw new SurehookError('limit_exceeded', problem);
+}
+
+/** Stops reading as soon as the body is known to be too large. */
+async function readBytes({ headers, body }: Request, checkSize: (size: number) => void): Promise<Buffer> {
+  if ((headers.get('content-encoding') || 'identity').toLowerCase() !== 'identity') {
+    throw unreadable('has a Content-Encoding; send it uncompressed');
+  }
+  checkSize(Number(headers.get('content-length')) || 0);
   const reader = body?.getReader();
   const chunks: Uint8Array[] = [];
   let size = 0;
@@ -30,7 +59,7 @@ async function readBytes({ body }: Request, limits: Limits): Promise<Buffer> {
     });
     if (done) break;
     size += value.length;
-    checkLimit(limits, 'batchBytes', size);
+    checkSize(size);
     chunks.push(value);
   }
   return Buffer.concat(chunks);

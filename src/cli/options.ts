@@ -1,7 +1,9 @@
 import { InvalidArgumentError, Option } from 'commander';
+import { DURATION_FORM, parseDuration } from '../common/duration.js';
 
 export const DEFAULT_PORT = 8080;
 export const LOOPBACK = '127.0.0.1';
+export const DEFAULT_DATA_DIR = '.surehook';
 
 export interface Address {
   port: number;
@@ -22,3 +24,20 @@ export const hostOption = () =>
       if (text.trim()) return text.trim().replace(/^\[(.*)\]$/, '$1');
       throw new InvalidArgumentError('Give an address, such as 127.0.0.1 or 0.0.0.0.');
     });
+
+/** For an option that may be given many times. */
+export const collect = (value: string, earlier: string[] = []) => [...earlier, value];
+
+export const wholeNumber =
+  (least: number, most = Number.MAX_SAFE_INTEGER) =>
+  (text: string) => {
+    if (/^\d+$/.test(text) && Number(text) >= least && Number(text) <= most) return Number(text);
+    const range = most === Number.MAX_SAFE_INTEGER ? `of ${least} or more` : `from ${least} to ${most}`;
+    throw new InvalidArgumentError(`Give a whole number ${range}.`);
+  };
+
+export function milliseconds(text: string): number {
+  const ms = parseDuration(text);
+  if (ms === undefined) throw new InvalidArgumentError(`Give ${DURATION_FORM}.`);
+  return ms;
+}

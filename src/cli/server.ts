@@ -65,7 +65,7 @@ export async function listen(life: Lifecycle, { host, port }: Address): Promise<
   };
 }
 
-function cannotListen(error: NodeJS.ErrnoException, { host, port }: Address): Error {
+export function cannotListen(error: NodeJS.ErrnoException, { host, port }: Address): Error {
   return error.code === 'EADDRINUSE'
     ? new PortInUseError(
         `port ${port} on ${host} is already in use; stop what has it, or give another --port`,

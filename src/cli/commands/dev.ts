@@ -10,8 +10,9 @@ import { type DevState, loadDevState, saveDevState } from '../dev-state.js';
 import { startEmbeddedPostgres } from '../embedded-postgres.js';
 import { openEngine, startWorking } from '../engine.js';
 import { type Lifecycle, runUntilSignal } from '../lifecycle.js';
-import { DEFAULT_PORT, LOOPBACK } from '../options.js';
+import { DEFAULT_DATA_DIR, DEFAULT_PORT, LOOPBACK } from '../options.js';
 import { createReadableLogger } from '../readable-logger.js';
+import { recordRunningDev } from '../running-dev.js';
 import { listen, PortInUseError, type Server } from '../server.js';
 
 interface DevOptions {
@@ -28,7 +29,7 @@ export const dev = ({ port, dataDir, demo }: DevOptions) =>
     const postgres = await startEmbeddedPostgres({ dataDir });
     life.atEnd(() => postgres.stop());
     // The folder holds secrets, and by default it lies in someone's project.
-    if (basename(dataDir) === '.surehook') writeFileSync(join(dataDir, '.gitignore'), '*\n');
+    if (basename(dataDir) === DEFAULT_DATA_DIR) writeFileSync(join(dataDir, '.gitignore'), '*\n');
     const state = loadDevState(dataDir);
     const config = resolveConfig({ databaseUrl: postgres.url });
     const settings = devSettings(config, state, server);
@@ -46,6 +47,14 @@ export const dev = ({ port, dataDir, demo }: DevOptions) =>
     }
     await startWorking(life, hooks);
     server.serve(createHandler(hooks, { signal: life.stopping }));
+    life.atEnd(
+      recordRunningDev(dataDir, {
+        url: server.url,
+        databaseUrl: config.databaseUrl,
+        adminToken: config.adminToken ? undefined : state.adminToken,
+        rootKey: config.rootKey ? undefined : state.rootKey,
+      }),
+    );
     // A token from the environment may be in use elsewhere, so it is named and not shown.
     const token = config.adminToken ? '$SUREHOOK_ADMIN_TOKEN' : state.adminToken;
     console.log(welcome(server.url, token, resolve(dataDir), receiverUrl));

@@ -1,0 +1,136 @@
+import { type Command, Option } from 'commander';
+import { formatDuration } from '../../common/duration.js';
+import type { Attempt } from '../../deliveries/delivery.js';
+import type { Endpoint } from '../../endpoints/endpoint.js';
+import type { Wire } from '../../http/wire.js';
+import { CliError, EXIT, usage } from '../exit.js';
+import { clip, print, printFields, printJson, toSeconds } from '../output.js';
+import { pathOf } from './client.js';
+import { asList, type Call, confirm, itemCommand, itemCommands, overApi, type Scope } from './command.js';
+import { describeResult } from './deliveries.js';
+import {
+  addLimitFlags,
+  addRequestFlags,
+  type LimitFlags,
+  noneToNull,
+  type RequestFlags,
+  readLimitFlags,
+  readRequestFlags,
+  readSecretFlags,
+  type SecretFlags,
+} from './flags.js';
+import { addRotationFlags, printSecret, type WireSecret } from './secrets.js';
+
+type WireEndpoint = Wire<Endpoint> & { secret?: string | null };
+type Ping = Wire<Pick<Attempt, 'statusCode' | 'error' | 'excerpt' | 'durationMs'>> & { ok: boolean };
+
+interface EndpointFlags extends Scope, RequestFlags, LimitFlags {
+  timeout?: string;
+  clearHeaders?: boolean;
+}
+
+const PATH = '/api/admin/endpoints';
+
+const stateOf = (e: WireEndpoint) => (e.enabled ? 'enabled' : `disabled (${e.disabled_reason})`);
+
+function printEndpoint(e: WireEndpoint): void {
+  printFields({
+    Endpoint: e.id,
+    State: stateOf(e),
+    URL: e.url,
+    Tenant: e.tenant,
+    Description: e.description,
+    'Event types': e.event_types.join(', '),
+    Headers: e.header_names.join(', '),
+    Scheme: e.signing.scheme,
+    Secret: e.secret,
+    'Secret id': e.signing.secret_id,
+    'Secret env': e.signing.secret_env,
+    'Signature header': e.signing.header,
+    Timeout: e.timeout_ms && formatDuration(e.timeout_ms),
+    Concurrency: e.concurrency,
+    'Rate limit': e.rate_limit && `${e.rate_limit}/s`,
+    Created: toSeconds(e.created_at),
+  });
+}
+
+const commaList = (text: string, earlier: string[] = []) => [...earlier, ...text.trim().split(/\s*,\s*/)];
+
+const addEndpointFlags = (command: Command) =>
+  addLimitFlags(addRequestFlags(command))
+    .option('--event-types <types>', 'comma-separated: exact, such as job.*, or *', commaList)
+    .option('--description <text>', 'a note for people');
+
+const readEndpointFlags = async ({ clearHeaders, ...flags }: EndpointFlags) => ({
+  ...(await readRequestFlags(flags)),
+  ...readLimitFlags(flags),
+  ...(clearHeaders && { headers: null }),
+  timeout: noneToNull(flags.timeout),
+});
+
+export function addEndpointCommands(parent: Command): void {
+  const list = parent.command('list').description('list endpoints, newest first');
+  asList<WireEndpoint>(list.option('--tenant <tenant>', "only this tenant's"), PATH, {
+    ID: (e) => e.id,
+    TENANT: (e) => clip(e.tenant, 24),
+    STATE: stateOf,
+    SCHEME: (e) => e.signing.scheme,
+    EVENTS: (e) => clip(e.event_types.join(','), 32),
+    URL: (e) => clip(e.url, 80),
+  });
+  const addSimple = itemCommands(parent, PATH, printEndpoint);
+  addSimple('show', 'show an endpoint');
+  const create = parent.command('create').description('create an endpoint, and print its secret');
+  overApi(
+    addEndpointFlags(create.argument('<url>').option('--tenant <tenant>', 'whose it is')),
+    createEndpoint,
+  );
+  const update = itemCommand(parent, 'update', 'change an endpoint; what is left out stays')
+    .option('--url <url>', 'the new URL, which waiting deliveries use too')
+    .addOption(new Option('--clear-headers', 'remove the extra headers').conflicts('header'));
+  overApi(addEndpointFlags(update), updateEndpoint);
+  overApi(itemCommand(parent, 'ping', 'post one signed test event now'), ping);
+  addSimple('enable', 'enable an endpoint; redrive what it missed');
+  addSimple('disable', 'disable an endpoint; its events are kept as abandoned');
+  overApi(
+    addRotationFlags(itemCommand(parent, 'rotate-secret', 'give an endpoint a new secret')),
+    rotateSecret,
+  );
+  const remove = itemCommand(parent, 'delete', 'delete an endpoint, and cancel what waits for it');
+  overApi(remove.option('-y, --yes', 'do not ask'), deleteEndpoint);
+}
+
+async function createEndpoint({ api, args: [url], options, show }: Call<EndpointFlags>) {
+  show(await api.post<WireEndpoint>(PATH, { url, ...(await readEndpointFlags(options)) }), printEndpoint);
+}
+
+async function updateEndpoint({ api, args: [id = ''], options, show }: Call<EndpointFlags>) {
+  const { tenant, ...flags } = options;
+  if (Object.keys(flags).length === 0)
+    throw usage('give something to change, such as --url or --event-types');
+  const changes = await readEndpointFlags(flags);
+  show(await api.call<WireEndpoint>('PATCH', pathOf(PATH, id), { tenant }, changes), printEndpoint);
+}
+
+async function ping({ api, args: [id = ''], options, show }: Call<Scope>) {
+  const reply = await api.post<Ping>(pathOf(PATH, id, 'ping'), {}, options);
+  show(reply, ({ status_code, error, duration_ms, excerpt }) => {
+    const result = describeResult(status_code, error);
+    printFields({ Result: result, Took: `${Math.round(duration_ms)} ms`, Reply: clip(excerpt, 500) });
+  });
+  if (!reply.data.ok) throw new CliError(EXIT.failed, 'the ping failed');
+}
+
+async function rotateSecret({ api, args: [id = ''], options, show }: Call<Scope & SecretFlags>) {
+  const { tenant, ...rotation } = await readSecretFlags(options);
+  show(await api.post<WireSecret>(pathOf(PATH, id, 'rotate-secret'), rotation, { tenant }), printSecret);
+}
+
+async function deleteEndpoint({ api, json, args: [id = ''], options }: Call<Scope & { yes?: boolean }>) {
+  const { yes, ...scope } = options;
+  const { data } = await api.get<WireEndpoint>(pathOf(PATH, id), scope);
+  await confirm(`delete the endpoint for ${data.url} and cancel what waits for it`, yes);
+  await api.call('DELETE', pathOf(PATH, id), scope);
+  if (json) printJson({ id: data.id, deleted: true });
+  else print(`Deleted endpoint ${data.id}.`);
+}

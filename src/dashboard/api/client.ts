@@ -1,0 +1,64 @@
+import { session, signOut } from '../state/session.js';
+import { type Params, withQuery } from '../text/query.js';
+import type { Page } from './types.js';
+
+const READ_TIMEOUT_MS = 20_000;
+
+export class ApiError extends Error {
+  /** 0 if no answer came. */
+  readonly status: number;
+  readonly field: string | null;
+
+  constructor(status: number, message: string, field: string | null = null) {
+    super(message);
+    this.status = status;
+    this.field = field;
+  }
+}
+
+export const asApiError = (error: unknown) =>
+  error instanceof ApiError ? error : new ApiError(0, error instanceof Error ? error.message : String(error));
+
+async function refusal(response: Response): Promise<ApiError> {
+  // A proxy in front may answer with a page of its own.
+  const problem: { detail?: string; field?: string } | null = await response.json().catch(() => null);
+  const detail = problem?.detail ?? `the server answered with HTTP ${response.status}`;
+  return new ApiError(response.status, detail, problem?.field);
+}
+
+/** The URL is relative, for any base path. `Authorization` is left to a proxy that may want it. */
+export async function request(method: string, path: string, body?: string, token = session.get().token) {
+  const response = await fetch(`api/admin/${path}`, {
+    method,
+    body,
+    headers: { 'x-admin-token': token ?? '', ...(body && { 'content-type': 'application/json' }) },
+    cache: 'no-store',
+    redirect: 'error',
+    signal: method === 'GET' ? AbortSignal.timeout(READ_TIMEOUT_MS) : null,
+  }).catch(() => {
+    throw new ApiError(0, 'the server did not answer');
+  });
+  if (response.ok) return response;
+  if (response.status === 401 && token === session.get().token) {
+    signOut('The server no longer accepts that token. Sign in again.');
+  }
+  throw await refusal(response);
+}
+
+export const get = async <Answer>(path: string, params: Params = {}): Promise<Answer> =>
+  (await request('GET', withQuery(path, params))).json();
+
+export const post = async <Answer>(path: string, body: object = {}): Promise<Answer> =>
+  (await request('POST', path, JSON.stringify(body))).json();
+
+export const patch = async <Answer>(path: string, body: object): Promise<Answer> =>
+  (await request('PATCH', path, JSON.stringify(body))).json();
+
+export const getBytes = async (path: string) =>
+  new Uint8Array(await (await request('GET', path)).arrayBuffer());
+
+export async function getPage<Item>(path: string, params: Params = {}): Promise<Page<Item>> {
+  const response = await request('GET', withQuery(path, params));
+  const query = /\?([^>]*)>; rel="next"/.exec(response.headers.get('link') ?? '')?.[1];
+  return { items: await response.json(), nextCursor: new URLSearchParams(query).get('cursor') };
+}

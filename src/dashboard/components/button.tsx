@@ -1,0 +1,75 @@
+import type { ComponentChildren } from 'preact';
+import { useState } from 'preact/hooks';
+import { asApiError } from '../api/client.js';
+import { notify } from '../state/overlays.js';
+import { refresh } from '../state/resource.js';
+import { capitalise } from '../text/format.js';
+import { Icon, type IconName } from './icon.js';
+
+interface Props {
+  onClick?: () => unknown;
+  kind?: 'primary' | 'danger' | 'quiet';
+  icon?: IconName;
+  /** For a button whose text alone does not say what it acts on. */
+  label?: string;
+  submit?: boolean;
+  /** Not `disabled`, which would drop the keyboard's focus. */
+  inactive?: boolean;
+  children?: ComponentChildren;
+}
+
+export const Button = ({ onClick, kind, icon, label, submit, inactive, children }: Props) => (
+  <button
+    type={submit ? 'submit' : 'button'}
+    class={`button ${kind ?? ''} ${children ? '' : 'square'}`}
+    aria-label={label}
+    title={children ? undefined : label}
+    aria-disabled={inactive}
+    onClick={(event) => (inactive ? event.preventDefault() : onClick?.())}
+  >
+    {icon && <Icon name={icon} />}
+    {children}
+  </button>
+);
+
+/** Makes a change once, says how it went, and refreshes the page's data. */
+export function ActionButton({
+  run,
+  done,
+  ...props
+}: Props & { run: () => Promise<unknown>; done?: string }) {
+  const [busy, setBusy] = useState(false);
+  async function act() {
+    setBusy(true);
+    try {
+      await run();
+      if (done) notify(done);
+    } catch (error) {
+      notify(capitalise(asApiError(error).message), { failed: true });
+    }
+    setBusy(false);
+    refresh();
+  }
+  return <Button {...props} inactive={busy} onClick={act} />;
+}
+
+export function CopyButton({ text, what }: { text: string; what: string }) {
+  const [copied, setCopied] = useState(false);
+  async function copy() {
+    try {
+      await navigator.clipboard.writeText(text);
+      setCopied(true);
+      setTimeout(() => setCopied(false), 1500);
+    } catch {
+      notify('The browser refused to copy. Select the text and copy it.', { failed: true });
+    }
+  }
+  return (
+    <Button
+      kind="quiet"
+      icon={copied ? 'check' : 'copy'}
+      label={copied ? 'Copied' : `Copy ${what}`}
+      onClick={copy}
+    />
+  );
+}

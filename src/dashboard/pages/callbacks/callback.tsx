@@ -1,0 +1,105 @@
+import { getBytes, request } from '../../api/client.js';
+import type { Callback } from '../../api/types.js';
+import { Badge } from '../../components/badge.js';
+import { Button } from '../../components/button.js';
+import { Card, Copyable, Facts, Notice, PageHeader } from '../../components/layout.js';
+import { Loaded } from '../../components/loaded.js';
+import { Code, Payload } from '../../components/payload.js';
+import { Moment } from '../../components/time.js';
+import { openDialog } from '../../state/overlays.js';
+import { useResource } from '../../state/resource.js';
+import { href } from '../../state/route.js';
+import { rawMember } from '../../text/payload.js';
+import { FailDialog, SucceedDialog } from './settle.js';
+
+const ENDINGS = {
+  reported: 'It was reported as failed',
+  submitter: 'The request to the outside system failed',
+  dispatch: 'Its job could not be dispatched',
+  timeout: 'No answer came before its deadline',
+  heartbeat_timeout: 'Its heartbeats stopped',
+};
+
+async function load(id: string) {
+  const text = await (await request('GET', `callbacks/${id}`)).text();
+  const callback: Callback = JSON.parse(text);
+  const context = rawMember(text, 'context') ?? 'null';
+  return { callback, context: context === 'null' ? null : new TextEncoder().encode(context) };
+}
+
+export function CallbackPage({ id }: { id: string }) {
+  const found = useResource(id, () => load(id));
+  const settle = (
+    <>
+      <Button icon="cross" onClick={() => openDialog(<FailDialog id={id} />)}>
+        Fail
+      </Button>
+      <Button kind="primary" icon="check" onClick={() => openDialog(<SucceedDialog id={id} />)}>
+        Succeed
+      </Button>
+    </>
+  );
+  return (
+    <Loaded resource={found} header={<PageHeader title="Callback" parent="callbacks" />}>
+      {({ callback, context }) => (
+        <>
+          <PageHeader
+            title={callback.name}
+            parent="callbacks"
+            badge={<Badge state={callback.state} />}
+            actions={callback.state === 'waiting' && settle}
+          />
+          <Ending callback={callback} />
+          <Details callback={callback} />
+          {callback.state === 'succeeded' && <Result id={id} />}
+          {context && <Payload title="Context" bytes={context} id={id} />}
+        </>
+      )}
+    </Loaded>
+  );
+}
+
+function Result({ id }: { id: string }) {
+  const result = useResource(id, () => getBytes(`callbacks/${id}/result`), false);
+  return <Loaded resource={result}>{(bytes) => <Payload title="Result" bytes={bytes} id={id} />}</Loaded>;
+}
+
+function Ending({ callback: { end_reason, error } }: { callback: Callback }) {
+  if (!end_reason) return null;
+  const more = [error?.data, ...(error?.stack_trace ?? [])].filter(Boolean).join('\n');
+  return (
+    <>
+      <Notice tone="bad" title={ENDINGS[end_reason]}>
+        {[error?.type, error?.message].filter(Boolean).join(': ')}
+      </Notice>
+      {more && (
+        <Card title="Error data">
+          <Code text={more} />
+        </Card>
+      )}
+    </>
+  );
+}
+
+function Details({ callback }: { callback: Callback }) {
+  const moment = (time: string | null) => time && <Moment time={time} />;
+  return (
+    <Card title="Details">
+      <Facts
+        facts={{
+          Id: <Copyable text={callback.id} what="id" />,
+          Tenant: callback.tenant,
+          'Idempotency key': callback.idempotency_key,
+          Job: callback.job_id,
+          Created: moment(callback.created_at),
+          'Times out': callback.state === 'waiting' && (moment(callback.deadline) ?? 'Never'),
+          'Last heartbeat': moment(callback.last_heartbeat_at),
+          Settled: moment(callback.settled_at),
+          Notification: callback.delivery_id && (
+            <a href={href(`deliveries/${callback.delivery_id}`)}>View its delivery</a>
+          ),
+        }}
+      />
+    </Card>
+  );
+}

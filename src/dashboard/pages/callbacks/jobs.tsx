@@ -1,0 +1,81 @@
+import type { Job } from '../../api/types.js';
+import { Badge } from '../../components/badge.js';
+import { allOr, NoMatches, SegmentFilter, TextFilter } from '../../components/filters.js';
+import { PageHeader } from '../../components/layout.js';
+import { Empty } from '../../components/loaded.js';
+import { type Column, Line, List } from '../../components/table.js';
+import { Ago } from '../../components/time.js';
+import { usePage } from '../../state/resource.js';
+import { href, route } from '../../state/route.js';
+import { shortUrl } from '../../text/format.js';
+import { pick } from '../../text/query.js';
+
+const STATES = allOr(['dispatching', 'waiting_external', 'completed', 'failed', 'cancelled']);
+
+const COLUMNS: Column<Job>[] = [
+  {
+    name: 'Job',
+    kind: 'main',
+    cell: ({ id, kind, mode }) => (
+      <>
+        <Line text={kind} />
+        <Line text={`#${id} · ${mode}`} muted />
+      </>
+    ),
+  },
+  { name: 'State', cell: ({ state }) => <Badge state={state} /> },
+  {
+    name: 'Function',
+    kind: 'main',
+    cell: ({ url, tenant }) => (
+      <>
+        <Line text={shortUrl(url)} />
+        <Line text={tenant} muted />
+      </>
+    ),
+  },
+  { name: 'Attempt', kind: 'number', cell: ({ attempt, max_attempts }) => `${attempt} of ${max_attempts}` },
+  { name: 'Created', cell: ({ created_at }) => <Ago time={created_at} /> },
+  {
+    name: 'Current attempt',
+    kind: 'actions',
+    cell: ({ delivery_id, callback_id }) => (
+      <div class="row">
+        {callback_id && (
+          <a class="button" href={href(`callbacks/${callback_id}`)}>
+            Callback
+          </a>
+        )}
+        <a class="button" href={href(`deliveries/${delivery_id}`)}>
+          Delivery
+        </a>
+      </div>
+    ),
+  },
+];
+
+export function JobsPage() {
+  const query = pick(route.use().params, ['state', 'tenant', 'kind', 'cursor']);
+  const page = usePage<Job>('jobs', query);
+  const empty =
+    Object.keys(query).length > 0 ? (
+      <NoMatches what="jobs" />
+    ) : (
+      <Empty icon="jobs" title="No jobs yet">
+        <p>
+          Hand one to a function with <code>hooks.dispatch</code>, and follow it here.
+        </p>
+      </Empty>
+    );
+  return (
+    <>
+      <PageHeader title="Jobs">Work handed to functions over HTTP.</PageHeader>
+      <div class="row filters">
+        <SegmentFilter name="state" label="State" options={STATES} />
+        <TextFilter name="kind" />
+        <TextFilter name="tenant" />
+      </div>
+      <List page={page} columns={COLUMNS} empty={empty} />
+    </>
+  );
+}

@@ -1,0 +1,51 @@
+import type { Delivery } from '../../api/types.js';
+import { Button } from '../../components/button.js';
+import { NoMatches } from '../../components/filters.js';
+import { PageHeader } from '../../components/layout.js';
+import { Empty } from '../../components/loaded.js';
+import { List } from '../../components/table.js';
+import { openDialog } from '../../state/overlays.js';
+import { usePage } from '../../state/resource.js';
+import { route } from '../../state/route.js';
+import { pick } from '../../text/query.js';
+import { BulkRedrive } from './bulk-redrive.js';
+import { deliveryColumns } from './columns.js';
+import { DeliveryFilters, FILTERS } from './filters.js';
+
+export function DeliveriesPage() {
+  const { params } = route.use();
+  const filter = pick(params, FILTERS);
+  const page = usePage<Delivery>('webhook-deliveries', { ...filter, cursor: params.cursor });
+  const empty =
+    Object.keys(filter).length > 0 ? (
+      <NoMatches what="deliveries" />
+    ) : (
+      <Empty icon="deliveries" title="No deliveries yet">
+        <p>
+          Send one with <code>POST /api/webhook-deliveries</code> or <code>surehook send</code>, and it
+          appears here.
+        </p>
+      </Empty>
+    );
+  return (
+    <>
+      <PageHeader
+        title="Deliveries"
+        badge={
+          !page.error && (
+            <span class="keyed legend good" title="The list refreshes by itself">
+              Live
+            </span>
+          )
+        }
+        actions={
+          <Button kind="primary" icon="redrive" onClick={() => openDialog(<BulkRedrive filter={filter} />)}>
+            Bulk redrive
+          </Button>
+        }
+      />
+      <DeliveryFilters filter={filter} />
+      <List page={page} columns={deliveryColumns} empty={empty} />
+    </>
+  );
+}

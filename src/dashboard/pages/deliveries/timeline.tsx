@@ -1,0 +1,94 @@
+import type { ComponentChildren } from 'preact';
+import type { Attempt, Delivery } from '../../api/types.js';
+import { StatusCode, type Tone } from '../../components/badge.js';
+import { Icon, type IconName } from '../../components/icon.js';
+import { Code } from '../../components/payload.js';
+import { Moment } from '../../components/time.js';
+import { formatLatency } from '../../text/format.js';
+
+const ENDINGS = {
+  expired: 'It kept failing until its time ran out.',
+  endpoint_disabled: 'Its endpoint was disabled.',
+  requested: 'Someone asked for it to be cancelled.',
+  endpoint_deleted: 'Its endpoint was deleted.',
+  not_retried: 'It was one attempt of a job, which tries again with a new delivery.',
+};
+
+interface StepProps {
+  tone: Tone;
+  icon: IconName;
+  title: ComponentChildren;
+  time: string;
+  children?: ComponentChildren;
+}
+
+const Step = ({ tone, icon, title, time, children }: StepProps) => (
+  <li>
+    <span class={`step-icon ${tone}`}>
+      <Icon name={icon} />
+    </span>
+    <div class="step">
+      <div class="row spread">
+        <strong class="row">{title}</strong>
+        <Moment time={time} />
+      </div>
+      {children}
+    </div>
+  </li>
+);
+
+function AttemptStep({ attempt, url, latest }: { attempt: Attempt; url: string; latest: boolean }) {
+  const { number, status_code, error, excerpt } = attempt;
+  const title = (
+    <>
+      Attempt {number} <StatusCode code={status_code} />
+      <small>{formatLatency(attempt.duration_ms)}</small>
+    </>
+  );
+  return (
+    <Step
+      tone={error ? 'bad' : 'good'}
+      icon={error ? 'cross' : 'check'}
+      title={title}
+      time={attempt.started_at}
+    >
+      {error && error !== `HTTP ${status_code}` && <p>{error}</p>}
+      {attempt.url !== url && <p class="muted">Sent to {attempt.url}</p>}
+      {excerpt && (
+        <details open={latest}>
+          <summary>Reply</summary>
+          <Code text={excerpt} />
+        </details>
+      )}
+    </Step>
+  );
+}
+
+/** Newest first, under what is still to come. */
+export function Timeline({ delivery, attempts }: { delivery: Delivery; attempts: Attempt[] }) {
+  const { status, end_reason, next_attempt_at, abandon_after } = delivery;
+  return (
+    <ol class="timeline">
+      {abandon_after && (
+        <Step tone="plain" icon="ban" title="Abandoned if still failing" time={abandon_after}>
+          <p class="muted">The first attempt that fails from this time on is the last.</p>
+        </Step>
+      )}
+      {next_attempt_at && <Step tone="info" icon="clock" title="Next attempt" time={next_attempt_at} />}
+      {end_reason && (
+        <Step
+          tone={status === 'abandoned' ? 'bad' : 'plain'}
+          icon="ban"
+          title={status === 'abandoned' ? 'Abandoned' : 'Cancelled'}
+          time={delivery.updated_at}
+        >
+          <p class="muted">{ENDINGS[end_reason]}</p>
+        </Step>
+      )}
+      {attempts.toReversed().map((attempt, index) => (
+        <AttemptStep key={attempt.number} attempt={attempt} url={delivery.url} latest={index === 0} />
+      ))}
+      <Step tone="plain" icon="plus" title="Created" time={delivery.created_at} />
+    </ol>
+  );
+}

@@ -1,0 +1,66 @@
+import type { Destination } from '../../api/types.js';
+import { Badge } from '../../components/badge.js';
+import { type Column, Line } from '../../components/table.js';
+import { href } from '../../state/route.js';
+import { likelyCause } from '../../text/cause.js';
+import { formatCount, formatSpan, shortUrl } from '../../text/format.js';
+
+export function healthOf({ paused, breaker, failing_since, pace }: Destination) {
+  if (paused) return 'paused';
+  if (breaker === 'open') return 'breaker_open';
+  if (failing_since) return 'failing';
+  return pace === null ? 'healthy' : 'slowed';
+}
+
+function healthDetail({ failing_since, next_probe_at, paused, pace }: Destination): string | null {
+  if (!failing_since) return pace === null ? null : `${pace} at once for now`;
+  const failing = `for ${formatSpan(Date.now() - Date.parse(failing_since), 1)}`;
+  if (paused) return `failing ${failing}`;
+  const untilProbe = next_probe_at ? Date.parse(next_probe_at) - Date.now() : 0;
+  return untilProbe >= 1000 ? `${failing} · probe in ${formatSpan(untilProbe, 1)}` : failing;
+}
+
+function LastFailure({ destination: { last_error } }: { destination: Destination }) {
+  const cause = likelyCause(last_error);
+  if (!cause) return null;
+  return (
+    <>
+      <span class="line" title={cause.advice}>
+        {cause.title}
+      </span>
+      <Line text={last_error} muted />
+    </>
+  );
+}
+
+export const destinationColumns: Column<Destination>[] = [
+  {
+    name: 'Destination',
+    kind: 'main',
+    cell: ({ id, url, tenant, endpoint_id }) => (
+      <>
+        <Line
+          text={shortUrl(url)}
+          to={endpoint_id ? href(`endpoints/${id}`) : href('deliveries', { destination_id: id })}
+        />
+        <Line text={endpoint_id ? tenant : `${tenant} · one-off URLs`} muted />
+      </>
+    ),
+  },
+  {
+    name: 'Health',
+    cell: (destination) => (
+      <>
+        <Badge state={healthOf(destination)} />
+        <Line text={healthDetail(destination)} muted />
+      </>
+    ),
+  },
+  { name: 'Likely cause', kind: 'main', cell: (destination) => <LastFailure destination={destination} /> },
+  {
+    name: 'Backlog',
+    kind: 'number',
+    // The API stops counting at one of these.
+    cell: ({ backlog }) => formatCount(backlog) + (backlog === 10_000 || backlog === 100_000 ? '+' : ''),
+  },
+];

@@ -1,0 +1,97 @@
+import type { Endpoint } from '../../api/types.js';
+import { Badge } from '../../components/badge.js';
+import { Button } from '../../components/button.js';
+import { NoMatches, TextFilter } from '../../components/filters.js';
+import { PageHeader } from '../../components/layout.js';
+import { Empty } from '../../components/loaded.js';
+import { type Column, Line, List } from '../../components/table.js';
+import { openDialog } from '../../state/overlays.js';
+import { usePage } from '../../state/resource.js';
+import { href, route } from '../../state/route.js';
+import { shortUrl } from '../../text/format.js';
+import { pick } from '../../text/query.js';
+import { PingDialog } from './dialogs.js';
+import { DISABLED_REASONS, EnableButton } from './enable.js';
+import { EndpointForm } from './form.js';
+
+const COLUMNS: Column<Endpoint>[] = [
+  {
+    name: 'Endpoint',
+    kind: 'main',
+    cell: ({ id, url, description }) => (
+      <>
+        <Line text={shortUrl(url)} to={href(`endpoints/${id}`)} />
+        <Line text={description} muted />
+      </>
+    ),
+  },
+  {
+    name: 'Status',
+    cell: ({ enabled, disabled_reason }) => (
+      <>
+        <Badge state={enabled ? 'enabled' : 'disabled'} />
+        <Line text={disabled_reason && DISABLED_REASONS[disabled_reason]} muted />
+      </>
+    ),
+  },
+  { name: 'Tenant', cell: ({ tenant }) => <Line text={tenant} /> },
+  { name: 'Signing', cell: ({ signing }) => <Line text={signing.scheme} /> },
+  {
+    name: 'Event types',
+    kind: 'main',
+    cell: ({ event_types }) => (
+      <Line text={event_types.includes('*') ? 'All events' : event_types.join(', ')} />
+    ),
+  },
+  {
+    name: 'Actions',
+    kind: 'actions',
+    cell: (endpoint) => (
+      <div class="row">
+        {!endpoint.enabled && <EnableButton endpoint={endpoint} />}
+        <Button
+          label={`Ping ${shortUrl(endpoint.url)}`}
+          onClick={() => openDialog(<PingDialog endpoint={endpoint} />)}
+        >
+          Ping
+        </Button>
+        <Button
+          label={`Edit ${shortUrl(endpoint.url)}`}
+          onClick={() => openDialog(<EndpointForm endpoint={endpoint} />)}
+        >
+          Edit
+        </Button>
+      </div>
+    ),
+  },
+];
+
+export function EndpointsPage() {
+  const query = pick(route.use().params, ['tenant', 'cursor']);
+  const page = usePage<Endpoint>('endpoints', query);
+  const empty = query.tenant ? (
+    <NoMatches what="endpoints" />
+  ) : (
+    <Empty icon="endpoints" title="No endpoints yet">
+      <p>Create one, and each matching event of its tenant is delivered to it.</p>
+    </Empty>
+  );
+  return (
+    <>
+      <PageHeader
+        title="Endpoints"
+        actions={
+          <Button kind="primary" icon="plus" onClick={() => openDialog(<EndpointForm />)}>
+            New endpoint
+          </Button>
+        }
+      >
+        URLs that subscribe to a tenant’s events.
+      </PageHeader>
+      <div class="row filters">
+        <TextFilter name="tenant" />
+      </div>
+      <List page={page} columns={COLUMNS} empty={empty} />
+    </>
+  );
+}

@@ -1,0 +1,115 @@
+import { get } from '../../api/client.js';
+import type { Stats } from '../../api/types.js';
+import { Button } from '../../components/button.js';
+import { Segments } from '../../components/filters.js';
+import { Card, Notice, PageHeader } from '../../components/layout.js';
+import { Loaded } from '../../components/loaded.js';
+import { openDialog } from '../../state/overlays.js';
+import { useResource } from '../../state/resource.js';
+import { href, route, setParams } from '../../state/route.js';
+import {
+  formatCompact,
+  formatCount,
+  formatLatency,
+  formatShare,
+  formatSpan,
+  labelOf,
+  plural,
+} from '../../text/format.js';
+import { BulkRedrive } from '../deliveries/bulk-redrive.js';
+import { Chart, Legend } from './chart.js';
+import { WorstDestinations } from './worst.js';
+
+const WINDOWS = ['1h', '6h', '24h', '7d', '30d'].map((span) => [span, span] as const);
+
+const TILES = [
+  ['pending', 'info', 'Waiting for an attempt'],
+  ['succeeded', 'good', 'Answered with a 2xx'],
+  ['retrying', 'warn', 'Failed, will try again'],
+  ['abandoned', 'bad', 'Waiting for a redrive'],
+] as const;
+
+export function OverviewPage() {
+  const { window: span = '24h' } = route.use().params;
+  const stats = useResource(span, () => get<Stats>('stats', { window: span }));
+  const redrive = () => openDialog(<BulkRedrive filter={{ status: 'abandoned', since: '7d' }} />);
+  return (
+    <>
+      <PageHeader
+        title="Overview"
+        actions={
+          <>
+            <Segments
+              label="Time window"
+              options={WINDOWS}
+              value={span}
+              onChange={(window) => setParams({ window })}
+            />
+            <Button kind="primary" icon="redrive" onClick={redrive}>
+              Redrive abandoned
+            </Button>
+          </>
+        }
+      />
+      <Loaded resource={stats}>
+        {(data) => (
+          <>
+            {data.workers.length === 0 && (
+              <Notice tone="bad" title="No worker is running">
+                Deliveries are stored, but none is sent. Start <code>surehook worker</code>.
+              </Notice>
+            )}
+            <Counts stats={data} />
+            <WorstDestinations destinations={data.worst_destinations} />
+            <div class="split">
+              <Card title="Outcomes" actions={<Legend totals={data.totals} />}>
+                <Chart buckets={data.outcomes} bucketMs={data.bucket_ms} />
+              </Card>
+              <Performance stats={data} />
+            </div>
+          </>
+        )}
+      </Loaded>
+    </>
+  );
+}
+
+const Counts = ({ stats: { counts, estimated } }: { stats: Stats }) => (
+  <div class="tiles">
+    {TILES.map(([status, tone, meaning]) => (
+      <a key={status} class={`card tile ${tone}`} href={href('deliveries', { status })}>
+        <span class="keyed">{labelOf(status)}</span>
+        {estimated.includes(status) ? (
+          <strong title="An estimate">≈ {formatCompact(counts[status])}</strong>
+        ) : (
+          <strong>{formatCount(counts[status])}</strong>
+        )}
+        <small>{meaning}</small>
+      </a>
+    ))}
+  </div>
+);
+
+function Performance({ stats: { totals, latency, oldest_due_ms, workers } }: { stats: Stats }) {
+  const attempts = totals.succeeded + totals.failed;
+  const figures = {
+    'Oldest due delivery': oldest_due_ms === null ? 'None waiting' : formatSpan(oldest_due_ms),
+    'Attempts that succeeded': attempts > 0 ? formatShare(totals.succeeded, attempts) : '–',
+    'Latency, median': latency ? formatLatency(latency.p50_ms) : '–',
+    'Latency, p95': latency ? formatLatency(latency.p95_ms) : '–',
+    'Latency, p99': latency ? formatLatency(latency.p99_ms) : '–',
+    Running: plural(workers.length, 'worker'),
+  };
+  return (
+    <Card title="Performance">
+      <dl class="figures">
+        {Object.entries(figures).map(([name, value]) => (
+          <div key={name}>
+            <dt>{name}</dt>
+            <dd>{value}</dd>
+          </div>
+        ))}
+      </dl>
+    </Card>
+  );
+}

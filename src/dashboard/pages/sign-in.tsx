@@ -1,0 +1,49 @@
+import { useLayoutEffect, useRef, useState } from 'preact/hooks';
+import { asApiError, request } from '../api/client.js';
+import { Button } from '../components/button.js';
+import { Failure } from '../components/dialog.js';
+import { Brand } from '../components/icon.js';
+import { PageHeader } from '../components/layout.js';
+import { session, signIn } from '../state/session.js';
+
+export function SignInPage() {
+  const { notice } = session.get();
+  const input = useRef<HTMLInputElement>(null);
+  const [state, setState] = useState<{ busy?: boolean; error?: Error }>(
+    notice ? { error: new Error(notice) } : {},
+  );
+  useLayoutEffect(() => input.current?.focus(), []);
+
+  async function submit(event: Event) {
+    event.preventDefault();
+    const token = input.current?.value.trim() ?? '';
+    setState({ busy: true });
+    try {
+      if (!/^[!-~]+$/.test(token))
+        throw new Error('a token is printable ASCII without spaces; copy it again');
+      await request('GET', 'endpoints?limit=1', undefined, token);
+      signIn(token);
+    } catch (error) {
+      setState({ error: asApiError(error) });
+    }
+  }
+  return (
+    <main class="sign-in">
+      <Brand />
+      <form class="card" onSubmit={submit}>
+        <PageHeader title="Sign in">The token is kept in this tab until you close it.</PageHeader>
+        <div class="field">
+          <label for="token">Admin token</label>
+          <input ref={input} id="token" type="password" autocomplete="current-password" required />
+          <small>
+            The value of <code>SUREHOOK_ADMIN_TOKEN</code>, or the one that <code>surehook dev</code> printed.
+          </small>
+        </div>
+        <Failure error={state.error} />
+        <Button submit kind="primary" inactive={state.busy}>
+          Sign in
+        </Button>
+      </form>
+    </main>
+  );
+}

@@ -66,6 +66,8 @@ export function recordAttempts({ clock }: Context, finished: readonly Finished[]
     excerpt: outcome.excerpt ?? undefined,
     url: delivery.eventId ? delivery.url : undefined,
   }));
+  // With no wait it keeps its place, or "at once" would mean after its destination's whole backlog.
+  const retryAt = sql`case when h.wait = 0 then least(d.next_attempt_at, ${now}) else ${now} + ${interval(sql`h.wait`)} end`;
   return sql`
     with held as materialized (
       select o.*, to_timestamp(o.started / 1000) as started_at, d.row, d.destination_id, d.attempt_count + 1 as number,
@@ -80,7 +82,7 @@ export function recordAttempts({ clock }: Context, finished: readonly Finished[]
     ), moved as (
       update surehook.webhook_deliveries d set status = h.next,
         end_reason = case when h.next in ('abandoned', 'cancelled') then coalesce(d.end_reason, h.reason) end,
-        next_attempt_at = case h.next when 'pending' then ${now} when 'retrying' then ${now} + ${interval(sql`h.wait`)} end,
+        next_attempt_at = case h.next when 'pending' then ${now} when 'retrying' then ${retryAt} end,
         not_before = case when h.next = 'retrying' then ${now} + ${interval(sql`h.asked`)} end,
         rung = case when d.redriven then 0 else h.rung end,
         line_place = case when h.next in ('pending', 'retrying') then d.line_place

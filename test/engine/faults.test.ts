@@ -52,6 +52,26 @@ describe('leases', () => {
     expect(await other.destinations.get(destinationId)).toMatchObject({ inFlight: 0 });
   });
 
+  test('an interrupted delivery goes again at once, ahead of the backlog that built up behind it', async () => {
+    const [frozenClock, clock] = [manualClock(), manualClock()];
+    const { hooks, replica } = await setup({ clock: frozenClock, destinationConcurrency: 1 });
+    const lateReply = deferred();
+    const receiver = await listen({
+      respond: () => (receiver.requests.length === 1 ? lateReply.promise : 200),
+    });
+    const first = await hooks.send({ url: receiver.url, payload: 1 });
+    await receiver.waitFor(1);
+
+    const other = await replica({ clock });
+    clock.advance(MINUTE);
+    const second = await other.send({ url: receiver.url, payload: 2 });
+    clock.advance(MINUTE);
+    await other.startWorker();
+    await receiver.waitFor(3);
+    lateReply.resolve(200);
+    expect(receiver.requests.map(({ id }) => id)).toEqual([first.id, first.id, second.id]);
+  });
+
   test('sweepers that race workers cause one send each', async () => {
     const { hooks, replica } = await setup({ sweepInterval: 10 });
     for (const each of [await replica(), await replica()]) await each.startWorker();

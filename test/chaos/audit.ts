@@ -84,6 +84,7 @@ function auditHistories(evidence: Evidence, arrivalsOf: Map<string, Arrival[]>) 
 /** With one key, a delivery may arrive only after the one accepted before it was taken and answered. */
 function auditOrder(arrivals: Arrival[], rows: Map<string, DeliveryRow>) {
   const keyOf = ({ id }: Arrival) => rows.get(id)?.orderingKey;
+  const describe = ({ id, n }: Arrival) => `operation ${n} (stored at ${rows.get(id)?.createdAt})`;
   const lines = groupBy(arrivals.filter(keyOf), (arrival) => `${arrival.destination} ${keyOf(arrival)}`);
   return [...lines].flatMap(([name, line]) =>
     line.flatMap((arrival, index) => {
@@ -92,7 +93,7 @@ function auditOrder(arrivals: Arrival[], rows: Map<string, DeliveryRow>) {
       const follows = arrival.n === before.n || (arrival.n > before.n && isTaken(before));
       return follows && before.answeredAfter <= arrival.index
         ? []
-        : `${name}: ${arrival.n} after ${before.n}`;
+        : `${name}: ${describe(arrival)} came after ${describe(before)}`;
     }),
   );
 }

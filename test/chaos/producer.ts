@@ -115,14 +115,19 @@ process.once('SIGUSR2', async () => {
 setInterval(() => {}, 60_000);
 console.log('Producer started');
 
-let next = assignment.from;
-async function work() {
-  while (next < operations) {
-    const n = next;
-    next += PRODUCERS;
-    const early = assignment.startAt + (assignment.durationMs * n) / operations - Date.now();
-    if (early > 0) await sleep(early);
-    await inOrder(operationAt(seed, n));
-  }
+// One loop starts them all, since separate timers could start two with one ordering key out of order.
+const underWay = new Set<Promise<unknown>>();
+let onRoom = () => {};
+for (let n = assignment.from; n < operations; n += PRODUCERS) {
+  const early = assignment.startAt + (assignment.durationMs * n) / operations - Date.now();
+  if (early > 0) await sleep(early);
+  if (underWay.size >= AT_ONCE)
+    await new Promise<void>((resolve) => {
+      onRoom = resolve;
+    });
+  const done = inOrder(operationAt(seed, n)).then(() => {
+    underWay.delete(done);
+    onRoom();
+  });
+  underWay.add(done);
 }
-await Promise.all(Array.from({ length: AT_ONCE }, work));

@@ -41,7 +41,11 @@ async function redriveOne({ api, json, args: [id = ''], options, show }: Call<Re
     );
   }
   const { data } = await api.get<WireDelivery>(pathOf(DELIVERIES, id), { tenant });
-  if (json) printJson({ count: 1, dry_run: true });
+  // The server's count, since it knows whether the endpoint still takes deliveries.
+  const only = { search: data.id, destinationId: data.destination_id, limit: 1, dryRun };
+  const { count } = (await api.post<Step>(BULK, only)).data;
+  if (json) printJson({ count, dry_run: true });
+  else if (count === 0) print('Would not redrive it: its endpoint is disabled or deleted.');
   else print(`Would redrive 1 delivery, which is ${data.status}.`);
 }
 
@@ -52,14 +56,13 @@ async function redriveMatches({ api, json, options }: Call<RedriveFlags>): Promi
   }
   const { count: matched } = (await api.post<Step>(BULK, { ...filters, dryRun: true })).data;
   const what = `${deliveryCount(matched)}${filters.status ? '' : ' of any status, succeeded included'}`;
+  if (matched === 0) note('Nothing matches. Deliveries to disabled and deleted endpoints are left out.');
   if (dryRun) return json ? printJson({ count: matched, dry_run: true }) : print(`Would redrive ${what}.`);
   if (matched > 0) note(`Redriving ${what}.`);
   const count = await redriveInSteps(api, filters, matched);
   if (json) return printJson({ count, matched });
   print(`Redrove ${deliveryCount(count)}.`);
-  if (count < matched) {
-    print(`Skipped ${matched - count}: their endpoint is disabled or deleted, or they changed meanwhile.`);
-  }
+  if (count < matched) print(`Skipped ${matched - count}, which changed meanwhile.`);
 }
 
 async function redriveInSteps(api: Client, filters: object, matched: number): Promise<number> {

@@ -2,7 +2,7 @@ import { messageOf } from '../../common/errors.js';
 import { DEFAULT_LIMITS } from '../../common/limits.js';
 import { CliError, EXIT, exitCodeOf, usage } from '../exit.js';
 import { badLine, type Input, type Line, linesOf } from '../input.js';
-import { deliveryCount } from '../output.js';
+import { deliveryCount, note } from '../output.js';
 import { ApiError, type Client, UnreachableError } from './client.js';
 import { findJsonFault } from './payload.js';
 import type { Progress } from './wait.js';
@@ -24,6 +24,7 @@ export async function sendLines(api: Client, input: Input, fromLine: number): Pr
   // The batch in flight is finished first, so that its fate is known.
   const interrupt = () => {
     interrupted = true;
+    note('Stopping after the batch in flight.');
   };
 
   async function sendBatch(batch: Line[]): Promise<void> {
@@ -59,8 +60,13 @@ function* messagesOf(input: Input, fromLine: number): Generator<Line> {
 function checkSyntax(input: Input, fromLine: number): void {
   try {
     for (const { number, text } of messagesOf(input, fromLine)) {
-      const fault = findJsonFault(text) ?? (/^\s*{/.test(text) ? undefined : 'is not a JSON object');
-      if (fault) throw badLine(input, number, `${fault}; write one whole message on each line`);
+      const fault = /^\s*{/.test(text) ? findJsonFault(text) : 'is not a JSON object';
+      if (fault)
+        throw badLine(
+          input,
+          number,
+          `${fault}; write one whole message on each line, with no array, commas or comments around them`,
+        );
     }
   } catch (error) {
     throw usage(`${messageOf(error)}. Nothing was sent.`);

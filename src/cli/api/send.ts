@@ -89,7 +89,7 @@ async function sendFile({ api, json, args, options }: Call<SendFlags>): Promise<
   if (failure) throw failure;
   if (!json) print(`Accepted ${deliveryCount(sent.length)}.`);
   if (wait) checkSucceeded(sent);
-  if (wait && !json) print('All succeeded.');
+  if (wait && !json && sent.length > 0) print('All succeeded.');
 }
 
 async function publish({

@@ -80,7 +80,7 @@ function Shell() {
             </a>
           ))}
         </nav>
-        <div class="row">
+        <div class="row spread">
           <Button kind="quiet" icon="signOut" onClick={() => signOut()}>
             Sign out
           </Button>

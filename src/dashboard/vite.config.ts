@@ -8,5 +8,11 @@ export default defineConfig({
   // Relative URLs, so that one build works under any base path.
   base: './',
   publicDir: false,
-  build: { outDir: here('../../dist/dashboard'), emptyOutDir: true, modulePreload: false },
+  build: {
+    outDir: here('../../dist/dashboard'),
+    emptyOutDir: true,
+    modulePreload: false,
+    // Preact is bundled, so its licence ships beside it.
+    license: { fileName: 'licenses.md' },
+  },
 });

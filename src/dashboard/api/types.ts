@@ -1,7 +1,7 @@
 import type * as callbacks from '../../callbacks/callback.js';
 import type * as jobs from '../../callbacks/job.js';
-import type { RedriveResult as Redriven } from '../../deliveries/deliveries.js';
 import type * as deliveries from '../../deliveries/delivery.js';
+import type { RedriveResult as Redriven } from '../../deliveries/redrive-many.js';
 import type * as destinations from '../../destinations/destinations.js';
 import type * as endpoints from '../../endpoints/endpoint.js';
 import type { Wire } from '../../http/wire.js';

@@ -16,8 +16,10 @@ export function Dialog({ title, children }: { title: string; children: Component
     // Closing it before it is removed gives the focus back to what opened it.
     return () => shown?.close();
   }, []);
+  // One that another has replaced closes too, and must not take that one with it.
+  const onClose = () => element.current?.isConnected && closeDialog();
   return (
-    <dialog ref={element} aria-labelledby={id} onCancel={closeDialog}>
+    <dialog ref={element} aria-labelledby={id} onClose={onClose}>
       <h2 id={id}>{title}</h2>
       {children}
     </dialog>

@@ -39,7 +39,7 @@ export function PageHeader(props: Titled & { parent?: string; badge?: ComponentC
 
 export const Card = ({ title, actions, children }: Titled) => (
   <section class="card">
-    <header>
+    <header class="card-header">
       <h2>{title}</h2>
       <div class="row">{actions}</div>
     </header>

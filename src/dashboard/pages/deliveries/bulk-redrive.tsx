@@ -27,7 +27,10 @@ export function BulkRedrive({ filter: given }: { filter: Params }) {
       }[progress.phase];
   return (
     <Dialog title="Bulk redrive">
-      <p class="muted">Each keeps its id and its body, becomes due now, and starts its retries afresh.</p>
+      <p class="muted">
+        Each keeps its id and its body, becomes due now, and starts its retries afresh. Deliveries to disabled
+        or deleted endpoints are left out.
+      </p>
       {!progress && <Choices filter={filter} change={change} />}
       <div class="tally" role="status">
         {progress ? <ProgressReport progress={progress} /> : <Count total={total} failed={Boolean(error)} />}
@@ -62,8 +65,8 @@ function Choices({ filter, change }: { filter: Params; change: (changes: Params)
           />
         </div>
         <div class="field">
-          <span>{status === 'abandoned' ? 'Abandoned' : 'Created'}</span>
-          <Select label="Time" options={AGES} value={since} onChange={(since) => change({ since })} />
+          <span>{status === 'abandoned' ? 'When abandoned' : 'When created'}</span>
+          <Select label="When" options={AGES} value={since} onChange={(since) => change({ since })} />
         </div>
       </div>
       {Object.entries(others).map(([name, value]) => (

@@ -67,14 +67,19 @@ function AttemptStep({ attempt, url, latest }: { attempt: Attempt; url: string; 
 /** Newest first, under what is still to come. */
 export function Timeline({ delivery, attempts }: { delivery: Delivery; attempts: Attempt[] }) {
   const { status, end_reason, next_attempt_at, abandon_after } = delivery;
+  const isLastTry = next_attempt_at && abandon_after && next_attempt_at >= abandon_after;
   return (
     <ol class="timeline">
-      {abandon_after && (
+      {abandon_after && !isLastTry && (
         <Step tone="plain" icon="ban" title="Abandoned if still failing" time={abandon_after}>
           <p class="muted">The first attempt that fails from this time on is the last.</p>
         </Step>
       )}
-      {next_attempt_at && <Step tone="info" icon="clock" title="Next attempt" time={next_attempt_at} />}
+      {next_attempt_at && (
+        <Step tone="info" icon="clock" title="Next attempt" time={next_attempt_at}>
+          {isLastTry && <p class="muted">If this one fails, the delivery is abandoned.</p>}
+        </Step>
+      )}
       {end_reason && (
         <Step
           tone={status === 'abandoned' ? 'bad' : 'plain'}

@@ -12,10 +12,12 @@ export function healthOf({ paused, breaker, failing_since, pace }: Destination) 
   return pace === null ? 'healthy' : 'slowed';
 }
 
-function healthDetail({ failing_since, next_probe_at, paused, pace }: Destination): string | null {
+function healthDetail(destination: Destination): string | null {
+  const { failing_since, breaker_opened_at, next_probe_at, paused, pace } = destination;
   if (!failing_since) return pace === null ? null : `${pace} at once for now`;
-  const failing = `for ${formatSpan(Date.now() - Date.parse(failing_since), 1)}`;
-  if (paused) return `failing ${failing}`;
+  const lasting = (since: string) => `for ${formatSpan(Date.now() - Date.parse(since), 1)}`;
+  if (paused) return `failing ${lasting(failing_since)}`;
+  const failing = lasting(breaker_opened_at ?? failing_since);
   const untilProbe = next_probe_at ? Date.parse(next_probe_at) - Date.now() : 0;
   return untilProbe >= 1000 ? `${failing} · probe in ${formatSpan(untilProbe, 1)}` : failing;
 }

@@ -72,7 +72,7 @@ function PingResult({ ping }: { ping: Ping }) {
         {cause?.advice}
       </Notice>
       <p>
-        <StatusCode code={ping.status_code} /> {ping.error}{' '}
+        <StatusCode code={ping.status_code} /> {ping.error !== `HTTP ${ping.status_code}` && ping.error}{' '}
         <span class="muted">in {formatLatency(ping.duration_ms)}</span>
       </p>
       {ping.excerpt && <Code text={ping.excerpt} />}

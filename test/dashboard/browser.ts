@@ -1,0 +1,144 @@
+import { execFile } from 'node:child_process';
+import { mkdtemp, rm } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { promisify } from 'node:util';
+import axe from 'axe-core';
+import { type Browser, type BrowserContextOptions, chromium, type Page } from 'playwright-core';
+import { afterAll, beforeAll, expect, onTestFinished } from 'vitest';
+import { createHandlerWith } from '../../src/http/handler.js';
+import { toNodeListener } from '../../src/http/index.js';
+import type { Surehook } from '../../src/index.js';
+import { ADMIN_TOKEN, SEND_TOKEN, serveListener } from '../http/client.js';
+import { projectRoot } from '../support/process.js';
+import { chromiumPath } from '../support/programs.js';
+
+const FLAGS = [
+  '--disable-background-networking',
+  '--disable-component-update',
+  '--disable-sync',
+  '--disable-quic',
+  '--no-first-run',
+  '--no-proxy-server',
+  '--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1',
+];
+
+let browser: Browser;
+let built: string;
+
+/** Vite runs one build of a project at a time, so this waits its turn behind another test file's. */
+async function build(outDir: string, triesLeft = 30) {
+  const vite = [
+    'node_modules/vite/bin/vite.js',
+    'build',
+    '-c',
+    'src/dashboard/vite.config.ts',
+    '--outDir',
+    outDir,
+  ];
+  const env = { ...process.env, NODE_ENV: 'production' };
+  try {
+    await promisify(execFile)(process.execPath, vite, { cwd: projectRoot, env });
+  } catch (error) {
+    if (triesLeft === 0 || !String(error).includes('another Vite build')) throw error;
+    // Uneven, so that two waiting builds do not meet again.
+    await sleep(200 + Math.random() * 500);
+    await build(outDir, triesLeft - 1);
+  }
+}
+
+/** Builds the dashboard afresh and starts Chromium, for the tests of one `describe`. */
+export function useBrowser() {
+  beforeAll(async () => {
+    built = await mkdtemp(join(tmpdir(), 'surehook-dashboard-'));
+    await build(built);
+    browser = await chromium.launch({ executablePath: chromiumPath, args: FLAGS });
+  });
+  afterAll(async () => {
+    await browser?.close();
+    await rm(built, { recursive: true, force: true });
+  });
+}
+
+interface OpenOptions extends BrowserContextOptions {
+  basePath?: string;
+  readOnly?: boolean;
+  signIn?: boolean;
+  /** The statuses of the refusals that the test provokes. Chromium logs each as an error. */
+  refusals?: number[];
+}
+
+/** The test fails on a CSP violation, a console error, a native dialog or a request that goes elsewhere. */
+export async function open(hooks: Surehook, path: string, options: OpenOptions = {}) {
+  const { basePath = '', readOnly, signIn = true, refusals = [], ...contextOptions } = options;
+  const serveWith = (adminToken) =>
+    createHandlerWith(built, hooks, { basePath, readOnly, adminToken, sendToken: SEND_TOKEN });
+  const server = {
+    handler: serveWith(ADMIN_TOKEN),
+    /** May answer in the server's place, or hold a request back. */
+    intercept: undefined as ((request: Request) => Promise<Response | undefined>) | undefined,
+    changeToken(token: string) {
+      server.handler = serveWith(token);
+    },
+  };
+  const origin = await serveListener(
+    toNodeListener(async (request) => (await server.intercept?.(request)) ?? server.handler(request)),
+  );
+  const context = await browser.newContext({ viewport: { width: 1360, height: 900 }, ...contextOptions });
+  context.setDefaultTimeout(15_000);
+  const page = await context.newPage();
+  const faults = watch(page, `${origin}${basePath}`, refusals);
+  onTestFinished(async () => {
+    await context.close();
+    expect(faults).toEqual([]);
+  });
+  const go = (to: string) => page.goto(`${origin}${basePath}/#/${to}`);
+  await go(path);
+  if (signIn) await enterToken(page, ADMIN_TOKEN);
+  const button = (name: string | RegExp) => page.getByRole('button', { name, exact: true });
+  const inDialog = (name: string | RegExp) =>
+    page.getByRole('dialog').getByRole('button', { name, exact: true });
+  const sees = (text: string | RegExp) => page.getByText(text).filter({ visible: true }).first().waitFor();
+  return { page, server, go, button, inDialog, sees, rows: page.locator('tbody tr') };
+}
+
+function watch(page: Page, base: string, refusals: number[]) {
+  const faults: string[] = [];
+  page.on('pageerror', (error) => faults.push(error.message));
+  page.on('dialog', (dialog) => faults.push(`dialog: ${dialog.message()}`));
+  page.on('request', (request) => {
+    if (
+      !request
+        .url()
+        .replace(/^blob:/, '')
+        .startsWith(`${base}/`)
+    )
+      faults.push(`request: ${request.url()}`);
+  });
+  // Chromium reports a CSP violation here too.
+  page.on('console', (message) => {
+    const status = Number(/^Failed to load resource.* status of (\d+)/.exec(message.text())?.[1]);
+    if (message.type() === 'error' && !refusals.includes(status)) faults.push(message.text());
+  });
+  return faults;
+}
+
+export async function enterToken(page: Page, token: string) {
+  await page.getByLabel('Admin token').fill(token);
+  await page.keyboard.press('Enter');
+}
+
+export async function axeViolations(page: Page) {
+  if (!(await page.evaluate('"axe" in window'))) await page.evaluate(axe.source);
+  const { violations } = await page.evaluate<axe.AxeResults>(
+    'axe.run({ preload: false, resultTypes: ["violations"] })',
+  );
+  return violations.flatMap(({ id, nodes }) => nodes.map(({ html }) => `${id}: ${html}`));
+}
+
+/** How many pixels the page, or an open dialog, scrolls sideways. */
+export const overflow = (page: Page) =>
+  page.evaluate<number>(
+    'Math.max(...[...document.querySelectorAll("html, dialog")].map((box) => box.scrollWidth - box.clientWidth))',
+  );

@@ -30,7 +30,7 @@ export async function run(args: readonly string[]): Promise<number> {
 
 const report = (message: string) => note(`surehook: ${message.trim().replace(/\s*\n\s*/g, ' ')}`);
 
-function createProgram(): Command {
+export function createProgram(): Command {
   const program = new Command('surehook')
     .description('Durable outbound webhooks on Postgres: stored, signed, retried and redrivable.')
     .version(readVersion())

@@ -1,9 +1,9 @@
 import { spawn } from 'node:child_process';
 import { EventEmitter } from 'node:events';
-import { mkdtempSync, rmSync } from 'node:fs';
+import { mkdirSync, mkdtempSync, rmSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { tmpdir } from 'node:os';
-import { join } from 'node:path';
+import { basename, join } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 import { endWithOwner, freePort } from '../../src/cli/embedded-postgres-process.js';
 
@@ -133,4 +133,21 @@ export function ownTempRoot() {
   process.once('exit', () => rmSync(dir, { recursive: true, force: true, maxRetries: 5 }));
   tempRoot = dir;
   return dir;
+}
+
+/** A new folder inside the project, where its dependencies resolve. It is removed when the test run ends. */
+export function makeScratchDir(name: string) {
+  mkdirSync(scratchRoot(), { recursive: true });
+  return mkdtempSync(join(scratchRoot(), `${name}-`));
+}
+
+export const scratchRoot = () => join(projectRoot, '.scratch', basename(process.env.TEST_TEMP_DIR ?? ''));
+
+/** The compiler's complaints: empty if there are none. */
+export async function runTsc(args: string[]) {
+  const tsc = runProgram(process.execPath, [join(projectRoot, 'node_modules/typescript/bin/tsc'), ...args], {
+    cwd: projectRoot,
+  });
+  const { code } = await tsc.exited;
+  return code === 0 ? tsc.output : `exit code ${code}\n${tsc.output}`;
 }

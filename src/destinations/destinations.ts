@@ -26,6 +26,8 @@ export interface Destination {
   /** Attempts a second. Null means no limit. */
   rateLimit: number | null;
   paused: boolean;
+  /** Its endpoint is disabled. */
+  disabled: boolean;
   breaker: 'closed' | 'open';
   breakerOpenedAt: Date | null;
   nextProbeAt: Date | null;
@@ -133,6 +135,7 @@ export async function selectDestinations(
       concurrency: row.concurrency,
       rateLimit: row.rateLimit,
       paused: row.paused,
+      disabled: row.closed !== null,
       breaker: open ? 'open' : 'closed',
       breakerOpenedAt: toDate(openedAt),
       nextProbeAt: open ? row.holdUntil : null,

@@ -65,6 +65,7 @@ export const destination = z
     concurrency: count.nullable(),
     rateLimit: z.number().nullable(),
     paused: z.boolean(),
+    disabled: z.boolean(),
     breaker: z.enum(['closed', 'open']),
     breakerOpenedAt: time.nullable(),
     nextProbeAt: time.nullable(),

@@ -136,6 +136,7 @@ test('a 410 disables an endpoint; enabling it and one bulk redrive recover every
   const first = await publishOne(hooks);
   expect(await disabled.promise).toMatchObject({ endpointId: id, reason: 'gone' });
   expect(await hooks.endpoints.get(id)).toMatchObject({ enabled: false, disabledReason: 'gone' });
+  expect(await hooks.destinations.get(id)).toMatchObject({ disabled: true });
 
   expect(await publishOne(hooks, { orderingKey: 'k' })).toMatchObject({
     status: 'abandoned',

@@ -12,6 +12,7 @@ type WireDestination = Wire<Destination>;
 const PATH = '/api/admin/destinations';
 
 function stateOf(d: WireDestination): string {
+  if (d.disabled) return 'disabled';
   if (d.paused) return 'paused';
   if (d.breaker === 'open') return 'breaker open';
   return d.failing_since ? 'failing' : 'ok';

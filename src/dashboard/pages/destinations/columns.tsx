@@ -5,7 +5,8 @@ import { href } from '../../state/route.js';
 import { likelyCause } from '../../text/cause.js';
 import { formatCount, formatSpan, shortUrl } from '../../text/format.js';
 
-export function healthOf({ paused, breaker, failing_since, pace }: Destination) {
+export function healthOf({ disabled, paused, breaker, failing_since, pace }: Destination) {
+  if (disabled) return 'disabled';
   if (paused) return 'paused';
   if (breaker === 'open') return 'breaker_open';
   if (failing_since) return 'failing';
@@ -13,10 +14,10 @@ export function healthOf({ paused, breaker, failing_since, pace }: Destination) 
 }
 
 function healthDetail(destination: Destination): string | null {
-  const { failing_since, breaker_opened_at, next_probe_at, paused, pace } = destination;
+  const { failing_since, breaker_opened_at, next_probe_at, disabled, paused, pace } = destination;
   if (!failing_since) return pace === null ? null : `${pace} at once for now`;
   const lasting = (since: string) => `for ${formatSpan(Date.now() - Date.parse(since), 1)}`;
-  if (paused) return `failing ${lasting(failing_since)}`;
+  if (disabled || paused) return `failing ${lasting(failing_since)}`;
   const failing = lasting(breaker_opened_at ?? failing_since);
   const untilProbe = next_probe_at ? Date.parse(next_probe_at) - Date.now() : 0;
   return untilProbe >= 1000 ? `${failing} · probe in ${formatSpan(untilProbe, 1)}` : failing;

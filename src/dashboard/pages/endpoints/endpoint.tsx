@@ -65,7 +65,7 @@ const Header = ({ endpoint, destination }: Props) => (
   <PageHeader
     title={shortUrl(endpoint.url)}
     parent="endpoints"
-    badge={<Badge state={endpoint.enabled ? healthOf(destination) : 'disabled'} />}
+    badge={<Badge state={healthOf(destination)} />}
     actions={
       <>
         <PauseButton destination={destination} />

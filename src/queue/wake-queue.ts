@@ -77,8 +77,10 @@ export class WakeQueue {
         if (failed || stopped) return;
         failed = true;
         this.#note(false, error);
+        // At once: BullMQ retries a failed start without a pause, and no timer would ever run again.
+        const closed = consumer.close();
         timer = setTimeout(() => {
-          replaced = consumer.close().then(() => stopped || open());
+          replaced = closed.then(() => stopped || open());
         }, RETRY_MS);
       });
       consumer.ready.then(() => failed || this.#note(true));

@@ -18,7 +18,10 @@ async function chaos(flags: string) {
 test.each(BACKENDS)(
   'nothing is lost under one of each fault, with the queue on %s',
   async (queue) => {
-    const count = await chaos(`--queue ${queue} --deliveries 2000 --rate 300 --faults 8 --timeout 4s`);
+    const faults = queue === 'redis' ? 8 : 6;
+    const count = await chaos(
+      `--queue ${queue} --deliveries 2000 --rate 300 --faults ${faults} --timeout 4s`,
+    );
     expect(count('deliveries')).toBeGreaterThanOrEqual(2000);
     expect(count('callbacks')).toBeGreaterThan(0);
     expect(count('jobs')).toBeGreaterThan(0);

@@ -29,8 +29,8 @@ function createInjectors(rig: Rig, workers: Workers, load: Load): Record<FaultKi
   const { postgres, redis, networks, options } = rig;
   let restarts = 0;
 
-  async function freeze(wait: (from: number) => Promise<unknown>) {
-    const worker = await workers.takeBusy();
+  async function freeze(wait: (from: number) => Promise<unknown>, patienceMs?: number) {
+    const worker = await workers.takeBusy({ patienceMs });
     worker.child.kill('SIGSTOP');
     const from = Date.now();
     await wait(from);
@@ -69,14 +69,15 @@ function createInjectors(rig: Rig, workers: Workers, load: Load): Record<FaultKi
       return { from, sender };
     },
     async 'worker restarted'() {
-      const worker = await workers.takeBusy(restarts++ % WORKERS);
+      const worker = await workers.takeBusy({ slot: restarts++ % WORKERS });
       const from = Date.now();
       await workers.terminate(worker);
       await workers.start(worker.slot);
       return { from, sender: worker.sender };
     },
     'worker frozen briefly': ({ length }) => freeze(() => sleep(options.timeout * (0.1 + 0.2 * length))),
-    'worker frozen past lease': () => freeze(untilTakenOver),
+    // It tests the fence only if it catches a request, so it waits out any outage for one.
+    'worker frozen past lease': () => freeze(untilTakenOver, 3 * TAKEOVER_MS),
     async 'producer killed'({ target }) {
       const slot = Math.floor(target * PRODUCERS);
       const committed = await load.kill(slot);

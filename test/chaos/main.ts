@@ -44,7 +44,8 @@ async function run(atEnd: AtEnd, signal: AbortSignal) {
   while (load.progress() < 1) await sleep(50, undefined, { signal });
   note('the load and the faults are over');
   await drain(rig);
-  await settlers.finished();
+  note('the backlog has drained, or has stopped moving');
+  await within(leaseMs, settlers.finished()).catch(() => rig.problems.push(settlers.describeWaiting()));
   await workers.stop();
   note('the workers have stopped');
 

@@ -19,6 +19,7 @@ export function startSettlers({ hooks, receiver, options, problems }: Rig, atEnd
   const settlements: Settlement[] = [];
   const underWay = new Set<Promise<void>>();
   let ended = false;
+  let lastError = 'none';
   atEnd(() => {
     ended = true;
   });
@@ -36,6 +37,7 @@ export function startSettlers({ hooks, receiver, options, problems }: Rig, atEnd
         if (!hasCode(error, 'database_unavailable')) {
           return void problems.push(`settling ${callbackId} failed: ${messageOf(error)}`);
         }
+        lastError = `${new Date().toISOString()} ${messageOf(error)}`;
         await sleep(RETRY_MS);
       }
     }
@@ -56,6 +58,7 @@ export function startSettlers({ hooks, receiver, options, problems }: Rig, atEnd
 
   return {
     settlements,
+    describeWaiting: () => `${underWay.size} settlers never got an answer; last error: ${lastError}`,
     finished: () => Promise.all(underWay),
     /** Three settlers at once: early, at about the deadline, or not at all. */
     onAccepted({ kind, n, ids: [id], at }: Accepted) {

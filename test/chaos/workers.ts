@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { LEASE_GRACE_MS } from '../../src/worker/claim.js';
 import { type RunningProcess, runCli } from '../support/process.js';
 import { SIGNING, WORKERS } from './plan.js';
 import type { Arrival } from './receiver.js';
@@ -11,8 +12,6 @@ export interface WorkerProcess {
   /** `taken`: a fault has it. */
   state: 'starting' | 'working' | 'taken';
 }
-
-const PATIENCE_MS = 3000;
 
 /** Three `surehook worker` processes, and every one that they replaced. */
 export async function startWorkers(rig: Rig, atEnd: AtEnd) {
@@ -49,7 +48,13 @@ export async function startWorkers(rig: Rig, atEnd: AtEnd) {
   }
 
   /** The next worker to make a request, while that request is still unanswered. With no traffic, any. */
-  async function takeBusy(slot?: number): Promise<WorkerProcess> {
+  async function takeBusy({
+    slot,
+    patienceMs = 3000,
+  }: {
+    slot?: number;
+    patienceMs?: number;
+  } = {}): Promise<WorkerProcess> {
     const candidates = () => working().filter((worker) => (slot ?? worker.slot) === worker.slot);
     while (candidates().length === 0 && !ended) await sleep(20);
     const taken = await new Promise<WorkerProcess | undefined>((resolve) => {
@@ -63,17 +68,22 @@ export async function startWorkers(rig: Rig, atEnd: AtEnd) {
         const worker = candidates().find((each) => each.sender === sender);
         if (worker && status === 200) take(worker);
       };
-      const timer = setTimeout(() => take(candidates()[0]), PATIENCE_MS);
+      const timer = setTimeout(() => take(candidates()[0]), patienceMs);
       rig.receiver.events.on('arrival', onArrival);
     });
     if (ended) throw new Error('the run has ended');
-    return taken ?? takeBusy(slot);
+    return taken ?? takeBusy({ slot });
   }
 
   async function terminate(worker: WorkerProcess) {
     worker.state = 'taken';
-    const { code, signal } = await worker.child.kill('SIGTERM');
-    if (code !== 0) rig.problems.push(`a worker ended with ${code ?? signal} at SIGTERM`);
+    const { child } = worker;
+    const limit = setTimeout(() => child.kill('SIGKILL'), rig.options.timeout + 2 * LEASE_GRACE_MS);
+    const { code, signal } = await child.kill('SIGTERM');
+    clearTimeout(limit);
+    if (code === 0) return;
+    const log = child.output.split('\n').filter((line) => !line.includes('deliveryId'));
+    rig.problems.push(`a worker did not stop at SIGTERM (${code ?? signal}):\n${log.slice(-20).join('\n')}`);
   }
 
   await Promise.all(Array.from({ length: WORKERS }, (_, slot) => start(slot)));

@@ -1,5 +1,6 @@
 import { cpus, totalmem } from 'node:os';
 import { parseArgs } from 'node:util';
+import { printTable } from './report.js';
 import { POSTGRES_SETTINGS, startRig } from './rig.js';
 import { backlog, replicas } from './scenarios/backlog.js';
 import { admin, full } from './scenarios/history.js';
@@ -14,6 +15,7 @@ const { values, positionals } = parseArgs({
     runs: { type: 'string', default: '3' },
     only: { type: 'string' },
     options: { type: 'string', default: '{}' },
+    statements: { type: 'boolean' },
     profile: { type: 'string' },
   },
 });
@@ -24,6 +26,7 @@ if (names.some((name) => !(name in SCENARIOS)) || !(runs >= 1 && runs <= 25)) {
   --runs N        rounds of each, 1 to 25 (3)
   --only A,B      of the compared senders, only these, such as redis,recipe
   --options JSON  settings for the compared senders
+  --statements    print the SQL that took the most time
   --profile DIR   write each sender's CPU profile there`);
   process.exit(2);
 }
@@ -33,9 +36,11 @@ console.log(
 );
 console.log(`Postgres settings: ${JSON.stringify(POSTGRES_SETTINGS)}. Median (lowest–highest) of ${runs}.`);
 for (const name of names) {
-  const rig = await startRig({ profileDir: values.profile, settings: SCENARIOS[name].settings });
+  const countStatements = values.statements || SCENARIOS[name].countsStatements;
+  const rig = await startRig({ profileDir: values.profile, countStatements });
   try {
     await SCENARIOS[name](rig, { runs, only: values.only?.split(','), options: JSON.parse(values.options) });
+    if (values.statements) printTable('Statements', await rig.costliestStatements());
   } finally {
     await rig.stop();
   }

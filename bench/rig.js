@@ -16,7 +16,8 @@ export const POSTGRES_SETTINGS = {
 };
 
 /** The Postgres, Redis and receiver that every sender shares, all on loopback. */
-export async function startRig({ profileDir, settings } = {}) {
+export async function startRig({ profileDir, countStatements }) {
+  const settings = countStatements && { shared_preload_libraries: 'pg_stat_statements' };
   const postgres = await startPrivatePostgres({ settings: { ...POSTGRES_SETTINGS, ...settings } });
   const redisServer = await startRedis();
   const redis = new Redis(redisServer.url);
@@ -24,6 +25,7 @@ export async function startRig({ profileDir, settings } = {}) {
   const origins = await receiver.call('listen', 1000);
   const logFile = join(makeTempDir('bench'), 'log');
   const admin = (statement) => queryOnce(postgres.url, statement);
+  if (countStatements) await admin('create extension pg_stat_statements');
 
   /** Runs `work` on a new database and an empty Redis, and then ends the processes that it opened. */
   async function trial(work) {
@@ -66,6 +68,10 @@ export async function startRig({ profileDir, settings } = {}) {
     origins,
     trial,
     admin,
+    costliestStatements: () =>
+      admin(`select sum(calls) as calls, round(sum(total_exec_time)) as ms, sum(rows) as rows, sum(wal_bytes) as wal,
+          left(regexp_replace(query, '\\s+', ' ', 'g'), 70) as statement
+        from pg_stat_statements group by statement order by ms desc limit 14`),
     walBytes: async () => Number((await admin(`select pg_current_wal_lsn() - '0/0' as bytes`))[0].bytes),
     redisMb: async () => Number(/used_memory:(\d+)/.exec(await redis.info('memory'))[1]) / 2 ** 20,
     async stop() {

@@ -16,6 +16,7 @@ import { createSchemeRegistry } from './signing/registry.js';
 import type { SigningScheme } from './signing/scheme.js';
 import { parseAllowList } from './transport/guard.js';
 import type { Resolver } from './transport/resolver.js';
+import { createTargetParser } from './transport/target.js';
 import { createTransport } from './transport/transport.js';
 
 export interface SurehookOptions extends Settings {
@@ -54,7 +55,7 @@ export function createContext({
   const queueName = async () => `wake-${(await vault.open()).installationId}`;
   return {
     ...storage,
-    allow,
+    parseTarget: createTargetParser(allow, config.limits),
     schemes,
     vault,
     keys: new KeyStore(storage, vault, schemes),

@@ -1,4 +1,5 @@
 import { type CallbackApi, createCallbackFeature, type WorkerOptions } from './callbacks/feature.js';
+import { ignore } from './common/async.js';
 import { hasCode, invalid, SurehookError } from './common/errors.js';
 import { createContext, type SurehookOptions } from './create-context.js';
 import type { TransactionOptions } from './db/caller-transaction.js';
@@ -66,16 +67,22 @@ function assemble(ctx: Context): Surehook {
   const workers = new Set<RunningWorker>();
   const callbacks = createCallbackFeature(ctx, outbox);
   const operations = createOperations(ctx, outbox, workers);
-  const underWay = new Set<Promise<unknown>>();
+  let underWay = 0;
+  let whenIdle = ignore;
   let closing: Promise<void> | undefined;
   let accepting = true;
+
+  function ended(): void {
+    if (--underWay === 0) whenIdle();
+  }
 
   /** Lets `close` wait for a call, and refuses one that comes after it. */
   function tracked<Result>(call: () => Promise<Result>): Promise<Result> {
     if (!accepting)
       return Promise.reject(new SurehookError('closed', 'this Surehook was closed; create another'));
-    const result = call().finally(() => underWay.delete(result));
-    underWay.add(result);
+    const result = call();
+    underWay++;
+    result.then(ended, ended);
     return result;
   }
 
@@ -84,7 +91,11 @@ function assemble(ctx: Context): Surehook {
     // Handlers and listeners may still send while a worker drains.
     if (workers.size > 0) await stopWorkers();
     accepting = false;
-    await Promise.allSettled(underWay);
+    if (underWay > 0) {
+      await new Promise<void>((resolve) => {
+        whenIdle = resolve;
+      });
+    }
     await stopWorkers();
     await callbacks.close();
     await ctx.commits.close();

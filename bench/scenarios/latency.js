@@ -49,7 +49,6 @@ export const hung = scenario(
 
 export async function idle(rig) {
   const seconds = 30;
-  await rig.admin('create extension if not exists pg_stat_statements');
   const rows = [];
   for (const each of QUEUES) {
     await rig.trial(async ({ open }) => {
@@ -69,4 +68,4 @@ export async function idle(rig) {
   }
   printTable(`An idle worker, over ${seconds} s`, rows);
 }
-idle.settings = { shared_preload_libraries: 'pg_stat_statements' };
+idle.countsStatements = true;

@@ -1,10 +1,8 @@
 import { format, inTurns, median, printTable, spread } from '../report.js';
 import { machineCpuMs } from '../rig.js';
 
-const WARM_UP = 5000;
-
 /** From the first `send` to the last arrival, after a warm-up. It throws unless all were recorded. */
-export async function measureThroughput(rig, sender, { count, urls, bodies, recordedBefore = 0 }) {
+export async function measureThroughput(rig, sender, { count, urls, bodies }) {
   async function deliver(amount, total) {
     await rig.receiver.call('expect', { count: amount });
     const startedAt = await sender.call('load', { count: amount, urls, bodies });
@@ -20,13 +18,14 @@ export async function measureThroughput(rig, sender, { count, urls, bodies, reco
     wal: await rig.walBytes(),
   });
 
-  await deliver(WARM_UP, recordedBefore + WARM_UP);
+  // The compiler takes seconds to settle, and competes for the same cores meanwhile.
+  const warmUp = Math.round(count / 2);
+  await deliver(warmUp, warmUp);
   const before = await readCosts();
-  const { perSecond, costs } = await deliver(count, recordedBefore + WARM_UP + count);
+  const { perSecond, costs } = await deliver(count, warmUp + count);
   const each = (key) => (costs[key] - before[key]) / count;
   return {
     perSecond,
-    recorded: recordedBefore + WARM_UP + count,
     senderUs: 1000 * each('sender'),
     storesUs: Math.max(0, 1000 * (each('machine') - each('sender') - each('receiver'))),
     wal: each('wal'),

@@ -13,5 +13,17 @@ export interface Logger {
 export const LOG_LEVELS = ['debug', 'info', 'warn', 'error', 'silent'] as const;
 export type LogLevel = (typeof LOG_LEVELS)[number];
 
-// Given process.stdout, pino opens no stream of its own and registers no exit handler.
-export const createLogger = (level: LogLevel): Logger => pino({ name: 'surehook', level }, process.stdout);
+/** pino, to standard output. Given a stream, it opens none of its own and registers no exit handler. */
+export function createLogger(level: LogLevel): Logger {
+  let lines = '';
+  function flush(): void {
+    process.stdout.write(lines);
+    lines = '';
+  }
+  // A batch of attempts is logged in one go, and so takes one system call.
+  function write(line: string): void {
+    if (!lines) queueMicrotask(flush);
+    lines += line;
+  }
+  return pino({ name: 'surehook', level }, { write });
+}

@@ -5,7 +5,10 @@ import { badSetting, type Config } from '../common/config.js';
 export type ConnectionConfig = Pick<Config, 'databaseUrl' | 'pgbouncer'>;
 
 /** A postgres.js pool. It connects on its first query. */
-export function createClient(config: ConnectionConfig, options: postgres.Options<Record<string, never>>) {
+export function createClient(
+  config: ConnectionConfig,
+  options: postgres.Options<Record<string, postgres.PostgresType>>,
+) {
   try {
     return postgres(config.databaseUrl, {
       prepare: !config.pgbouncer,

@@ -1,3 +1,4 @@
+import { isUtf8 } from 'node:buffer';
 import { type SQL, type SQLWrapper, sql } from 'drizzle-orm';
 import { PgDialect } from 'drizzle-orm/pg-core';
 import { drizzle, type PostgresJsDatabase } from 'drizzle-orm/postgres-js';
@@ -29,7 +30,26 @@ const dialect = new PgDialect();
 export const compile = (query: SQLWrapper) => dialect.sqlToQuery(query.getSQL());
 
 const QUERY_TIMEOUT_SECONDS = 8;
-const OID = { bytea: 17, unknown: 705 };
+const OID = { bytea: 17, unknown: 705, varchar: 1043 };
+
+/** Bytes that are valid text, and go on the wire as they are. */
+class TextBytes {
+  readonly bytes: Buffer;
+
+  constructor(bytes: Buffer) {
+    this.bytes = bytes;
+  }
+}
+
+const TEXT_BYTES = {
+  to: OID.varchar,
+  from: [],
+  serialize: (value: unknown) => (value instanceof TextBytes ? value.bytes : String(value)),
+  parse: String,
+};
+
+const typeOf = (value: unknown) =>
+  value instanceof TextBytes ? OID.varchar : value instanceof Uint8Array ? OID.bytea : OID.unknown;
 
 // A replica that freezes or is cut off while it holds locks must not stall the others (Postgres 17 and later).
 const LIMIT_TRANSACTION = sql`case when current_setting('transaction_timeout', true) is not null
@@ -51,7 +71,11 @@ export class Database implements Executor {
   #closed = false;
 
   constructor(config: Config, clock: DatabaseClock) {
-    this.#client = createClient(config, { max: config.poolSize, query_timeout: QUERY_TIMEOUT_SECONDS });
+    this.#client = createClient(config, {
+      max: config.poolSize,
+      query_timeout: QUERY_TIMEOUT_SECONDS,
+      types: { textBytes: TEXT_BYTES },
+    });
     this.#orm = drizzle(this.#client);
     this.#prepare = !config.pgbouncer;
     this.#checked = lazily(async () => {
@@ -65,6 +89,12 @@ export class Database implements Executor {
   async ready(): Promise<void> {
     if (this.#closed) throw new SurehookError('closed', 'this Surehook was closed; create another');
     await this.#checked();
+  }
+
+  /** A `bytea` for `rows` and `batch`. The driver would write it as hex, which doubles it and costs both sides. */
+  bytesParam(bytes: Buffer): SQL {
+    const isText = this.#client.parameters.server_encoding === 'UTF8' && isUtf8(bytes) && !bytes.includes(0);
+    return isText ? sql`(select convert_to(${new TextBytes(bytes)}::text, 'UTF8'))` : sql`${bytes}::bytea`;
   }
 
   /** Runs a statement as a prepared one, so its text must be one of a few. */
@@ -123,9 +153,7 @@ export class Database implements Executor {
   // With every parameter typed, the driver need not ask the server about it in mid-transaction.
   #statement(query: SQLWrapper) {
     const { sql: text, params } = compile(query);
-    const typed = params.map((value) =>
-      this.#client.typed(value, value instanceof Uint8Array ? OID.bytea : OID.unknown),
-    );
+    const typed = params.map((value) => this.#client.typed(value, typeOf(value)));
     return this.#client.unsafe(text, typed as never[], { prepare: this.#prepare, simple: false });
   }
 }

@@ -1,4 +1,5 @@
 import { type SQL, type SQLWrapper, sql } from 'drizzle-orm';
+import { quoteElement } from './row-source.js';
 
 // Each parameter is bound as text and cast in SQL, so it reads the same through any driver's serializers.
 
@@ -13,7 +14,7 @@ export const uuidArray = (ids: readonly string[]): SQL => sql`${`{${ids.join(','
 export const intArray = (values: readonly number[]): SQL => sql`${`{${values.join(',')}}`}::text::int[]`;
 
 export const textArray = (values: readonly string[]): SQL =>
-  sql`${`{${values.map((value) => `"${value.replace(/["\\]/g, '\\$&')}"`).join(',')}}`}::text::text[]`;
+  sql`${`{${values.map(quoteElement).join(',')}}`}::text::text[]`;
 
 export const timeParam = (time: Date | number | null): SQL =>
   sql`${time === null ? null : new Date(time).toISOString()}::text::timestamptz`;

@@ -62,7 +62,7 @@ function toBytes({ payload, body, bodyBase64 }: BodyInput, limits: Limits): Buff
     }
     return Buffer.from(text, 'base64');
   }
-  if (typeof body === 'string' && /\p{Cs}/u.test(body)) {
+  if (typeof body === 'string' && !body.isWellFormed()) {
     throw invalid('body', 'holds half of a surrogate pair, which UTF-8 cannot carry; send it as bytes');
   }
   if (body !== undefined) return Buffer.from(body);

@@ -4,10 +4,15 @@ import { MAX_TIMEOUT_MS } from '../common/settings.js';
 import { duration, instant, label, validate } from '../common/validate.js';
 import type { StoredSigning } from '../db/schema/deliveries.js';
 import { DEFAULT_TENANT, type Signing, signingSpec } from '../secrets/signing-spec.js';
-import { parseTarget } from '../transport/target.js';
 import { type BodyInput, bodyFields, type EncodedBody, encodeBody } from './body.js';
 import type { Context } from './context.js';
-import { type Confidential, checkConfidential, checkSigning, headersField } from './request.js';
+import {
+  type Confidential,
+  checkConfidential,
+  checkSigning,
+  DEFAULT_SIGNING,
+  headersField,
+} from './request.js';
 import { fingerprintOf, type Submission } from './submission.js';
 
 /** What a message and a published event have in common. */
@@ -74,20 +79,15 @@ export async function checkRoute(
   ctx: Context,
   input: z.output<z.ZodObject<typeof routeFields>> & { tenant: string; subject?: string },
 ): Promise<Route> {
-  const { tenant, headers, signing = {} } = input;
-  const { url, origin, authorization } = parseTarget(input.url, ctx.allow, ctx.config.limits);
-  const secrets = { headers, authorization: authorization ?? undefined, secret: signing.secret };
-  const confidential = checkConfidential(ctx, secrets, signing);
-  const stored = await checkSigning(ctx, { tenant, endpointId: null }, signing, input.subject ?? null);
+  const { tenant, headers, signing } = input;
+  const { url, origin, authorization } = ctx.parseTarget(input.url);
+  const secrets = { headers, authorization: authorization ?? undefined, secret: signing?.secret };
+  const confidential = checkConfidential(ctx, secrets, signing ?? DEFAULT_SIGNING);
+  const owner = { tenant, endpointId: null };
+  const stored = signing ? await checkSigning(ctx, owner, signing, input.subject ?? null) : null;
+  if (!signing && !ctx.keys.known(owner, DEFAULT_SIGNING)) await ctx.keys.resolve(owner, DEFAULT_SIGNING);
   const destinationId = await ctx.registry.ensure(tenant, origin);
-  return {
-    tenant,
-    destinationId,
-    url,
-    timeoutMs: input.timeout,
-    signing: input.signing ? stored : null,
-    confidential,
-  };
+  return { tenant, destinationId, url, timeoutMs: input.timeout, signing: stored, confidential };
 }
 
 export interface Details {

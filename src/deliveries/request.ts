@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { invalid } from '../common/errors.js';
 import type { StoredSigning } from '../db/schema/deliveries.js';
-import type { SecretOwner } from '../secrets/key-store.js';
+import type { Keys, SecretOwner } from '../secrets/key-store.js';
 import { DEFAULT_SCHEME, type Signing } from '../secrets/signing-spec.js';
 import { checkSigningOptions, signRequest } from '../signing/sign.js';
 import { checkHeaders } from '../transport/headers.js';
@@ -48,6 +48,8 @@ export function checkConfidential(
   return { headers: checked, authorization, secret };
 }
 
+type Headers = Record<string, string>;
+
 export interface OutgoingParts extends SecretOwner {
   id: string;
   url: string;
@@ -58,10 +60,18 @@ export interface OutgoingParts extends SecretOwner {
   confidential: Confidential | null;
 }
 
-/** Every header of one attempt, signed with the secrets that are current now. */
-export async function headersFor(ctx: Context, parts: OutgoingParts): Promise<Record<string, string>> {
+/** Every header of one attempt, signed with the secrets that are current now. Seldom does it have to wait. */
+export function headersFor(ctx: Context, parts: OutgoingParts): Headers | Promise<Headers> {
+  const { signing, confidential } = parts;
+  const keys = ctx.keys.known(parts, signing, confidential?.secret);
+  if (keys) return signedHeaders(ctx, parts, keys);
+  return ctx.keys
+    .resolve(parts, signing, confidential?.secret)
+    .then((found) => signedHeaders(ctx, parts, found));
+}
+
+function signedHeaders(ctx: Context, parts: OutgoingParts, { scheme, keys }: Keys): Headers {
   const { id, url, body, subject, signing, confidential } = parts;
-  const { scheme, keys } = await ctx.keys.resolve(parts, signing, confidential?.secret);
   const timestamp = Math.floor(ctx.clock.nowMs() / 1000);
   const headers = signRequest(scheme, keys, { id, timestamp, url, body, subject }, signing);
   headers['content-type'] = parts.contentType;

@@ -4,7 +4,8 @@ import { timeOfId } from '../common/ids.js';
 import { selectJson } from '../db/caller-transaction.js';
 import { CURRENT_XID } from '../db/commit-watcher.js';
 import type { Executor } from '../db/database.js';
-import { epochMs, jsonParam } from '../db/fragments.js';
+import { epochMs } from '../db/fragments.js';
+import { rowSource } from '../db/row-source.js';
 import type { StoredSigning } from '../db/schema/deliveries.js';
 import type { Context } from './context.js';
 import type { Delivery } from './delivery.js';
@@ -56,6 +57,37 @@ export interface Inserted {
 // Another caller's open transaction may hold the same key. Give up soon, so that it holds up no batch.
 const IMPATIENT = sql`where (select set_config('lock_timeout', '20ms', true)) is not null`;
 
+// All bodies travel as one parameter, which the statement cuts apart: no array or JSON escaping touches them.
+const bodyRows = rowSource<{ body: NewBody; start: number; sealed: Buffer | null }>({
+  id: ['uuid', ({ body }) => body.id],
+  tenant: ['text', ({ body }) => body.tenant],
+  type: ['text', ({ body }) => body.contentType],
+  key: ['text', ({ body }) => body.idempotencyKey],
+  fingerprint: ['text', ({ body }) => body.fingerprint],
+  traceparent: ['text', ({ body }) => body.traceparent],
+  signing: ['jsonb', ({ body }) => body.signing && JSON.stringify(body.signing)],
+  sealed: ['text', ({ sealed }) => sealed?.toString('hex')],
+  start: ['int', ({ start }) => start],
+  size: ['int', ({ body }) => body.bytes.length],
+});
+
+const deliveryRows = rowSource<{ body: NewBody; delivery: NewDelivery }>({
+  id: ['uuid', ({ delivery }) => delivery.id],
+  destination: ['uuid', ({ delivery }) => delivery.destinationId],
+  event: ['uuid', ({ body, delivery }) => (delivery.id === body.id ? null : body.id)],
+  tenant: ['text', ({ body }) => body.tenant],
+  url: ['text', ({ body, delivery }) => (delivery.id === body.id ? delivery.url : null)],
+  type: ['text', ({ delivery }) => delivery.eventType],
+  subject: ['text', ({ delivery }) => delivery.subject],
+  size: ['int', ({ body }) => body.bytes.length],
+  timeout: ['int', ({ delivery }) => delivery.timeoutMs],
+  single: ['boolean', ({ delivery }) => delivery.singleAttempt || null],
+  disabled: ['boolean', ({ delivery }) => delivery.disabled || null],
+  due: ['timestamptz', ({ delivery }) => delivery.deliverAt?.toISOString()],
+  line: ['text', ({ delivery }) => delivery.orderingKey],
+  created: ['bigint', ({ delivery }) => timeOfId(delivery.id)],
+});
+
 /** Stores any number of submissions in one statement, except those whose idempotency key is taken. */
 export async function insertSubmissions(
   ctx: Context,
@@ -63,7 +95,16 @@ export async function insertSubmissions(
   submissions: readonly Submission[],
   { impatient }: { impatient: boolean },
 ): Promise<Inserted> {
-  const { bodyRows, deliveryRows, bytes } = await toRows(ctx, submissions);
+  const { cipher } = await ctx.vault.open();
+  const bodies: Parameters<typeof bodyRows>[0][number][] = [];
+  const deliveries: Parameters<typeof deliveryRows>[0][number][] = [];
+  let start = 1;
+  for (const { body, deliveries: own } of submissions) {
+    bodies.push({ body, start, sealed: body.confidential && cipher.seal(body.id, body.confidential) });
+    for (const delivery of own) deliveries.push({ body, delivery });
+    start += body.bytes.length;
+  }
+  const bytes = Buffer.concat(submissions.map(({ body }) => body.bytes));
   const keyed = submissions.some(({ body }) => body.idempotencyKey !== undefined);
   const now = ctx.clock.now;
   // "on conflict" costs a second WAL record for each row, so it is left out where there is no key.
@@ -73,78 +114,30 @@ export async function insertSubmissions(
     with body as (
       insert into surehook.bodies (id, tenant, content_type, idempotency_key, fingerprint, traceparent, signing, sealed, bytes)
       select id, tenant, type, key, fingerprint, traceparent, signing, decode(sealed, 'hex'),
-        substring(${bytes}::bytea from start for size)
-      from json_to_recordset(${jsonParam(bodyRows)}) as row (id uuid, tenant text, type text, key text,
-        fingerprint text, traceparent text, signing jsonb, sealed text, start int, size int)
-      ${keyed ? skipTaken : sql``}
-      returning id, idempotency_key
+        substring(${on === ctx.db ? ctx.db.bytesParam(bytes) : sql`${bytes}::bytea`} from start for size)
+      from (${bodyRows(bodies)}) as row ${keyed ? sql`${skipTaken} returning id, idempotency_key` : sql``}
     ), delivery as (
       insert into surehook.webhook_deliveries (id, destination_id, event_id, tenant, url, event_type, subject,
         body_bytes, timeout_ms, single_attempt, status, end_reason, next_attempt_at, ladder_started_at,
         ordering_key, line_number, line_place, created_at, updated_at)
       select id, destination, event, tenant, url, type, subject, size, timeout, single is true,
-        case when disabled then 'abandoned' else 'pending' end::surehook.delivery_status,
-        case when disabled then 'endpoint_disabled' end::surehook.end_reason,
+        case when disabled then 'abandoned'::surehook.delivery_status else 'pending' end,
+        case when disabled then 'endpoint_disabled'::surehook.end_reason end,
         case when disabled is not true then greatest(due, ${now}) end, greatest(due, ${now}),
         line, case when line is not null then nextval('surehook.line_sequence') end,
-        case when line is not null and disabled is not true then 'arrived' end::surehook.line_place,
-        to_timestamp(created / 1000), to_timestamp(created / 1000)
-      from json_to_recordset(${jsonParam(deliveryRows)}) as row (id uuid, destination uuid, event uuid, tenant text,
-        url text, type text, subject text, size int, timeout int, single boolean, disabled boolean,
-        due timestamptz, line text, created float8)
+        case when line is not null and disabled is not true then 'arrived'::surehook.line_place end,
+        to_timestamp(created::float8 / 1000), to_timestamp(created::float8 / 1000)
+      from (${deliveryRows(deliveries)}) as row
       ${keyed ? sql`where coalesce(event, id) in (select id from body) is true` : sql``}
     )`;
-  const result = sql`json_build_object('now', ${epochMs(now)}, 'xid', ${CURRENT_XID},
-    'storedKeyed', (select json_agg(id) from body where idempotency_key is not null))`;
+  const storedKeyed = keyed
+    ? sql`(select json_agg(id) from body where idempotency_key is not null)`
+    : sql`null`;
+  const result = sql`json_build_object('now', ${epochMs(now)}, 'xid', ${CURRENT_XID}, 'storedKeyed', ${storedKeyed})`;
   const sentAt = Date.now();
   const inserted = await selectJson<Inserted>(on, result, inserts);
   ctx.clock.observe(inserted.now, sentAt);
   return inserted;
-}
-
-// All bodies travel as one parameter, which the statement cuts apart: no array or JSON escaping touches them.
-async function toRows(ctx: Context, submissions: readonly Submission[]) {
-  const { cipher } = await ctx.vault.open();
-  const bodyRows: object[] = [];
-  const deliveryRows: object[] = [];
-  let start = 1;
-  for (const { body, deliveries } of submissions) {
-    const { id, tenant, fingerprint } = body;
-    const size = body.bytes.length;
-    bodyRows.push({
-      id,
-      tenant,
-      type: body.contentType,
-      key: body.idempotencyKey,
-      fingerprint,
-      traceparent: body.traceparent ?? undefined,
-      signing: body.signing ?? undefined,
-      sealed: body.confidential ? cipher.seal(id, body.confidential).toString('hex') : undefined,
-      start,
-      size,
-    });
-    start += size;
-    for (const delivery of deliveries) {
-      const oneOff = delivery.id === id;
-      deliveryRows.push({
-        id: delivery.id,
-        destination: delivery.destinationId,
-        event: oneOff ? undefined : id,
-        tenant,
-        url: oneOff ? delivery.url : undefined,
-        type: delivery.eventType,
-        subject: delivery.subject,
-        size,
-        timeout: delivery.timeoutMs,
-        single: delivery.singleAttempt,
-        disabled: delivery.disabled,
-        due: delivery.deliverAt,
-        line: delivery.orderingKey,
-        created: timeOfId(delivery.id),
-      });
-    }
-  }
-  return { bodyRows, deliveryRows, bytes: Buffer.concat(submissions.map(({ body }) => body.bytes)) };
 }
 
 /** A delivery as `insertSubmissions` stored it, without reading it back. */

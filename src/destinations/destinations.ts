@@ -9,8 +9,7 @@ import { epochMs } from '../db/fragments.js';
 import { destinations, endpoints } from '../db/schema/destinations.js';
 import type { Storage } from '../db/storage.js';
 import type { WakeQueue } from '../queue/wake-queue.js';
-import type { AllowList } from '../transport/guard.js';
-import { parseTarget } from '../transport/target.js';
+import type { Target } from '../transport/target.js';
 import { FROM_BEHIND, FROM_WAITING } from './gates.js';
 import type { DestinationRegistry } from './registry.js';
 
@@ -74,7 +73,7 @@ export interface Destinations {
 }
 
 export interface DestinationsContext extends Storage {
-  allow: AllowList;
+  parseTarget(url: string): Readonly<Target>;
   queue: WakeQueue;
   registry: DestinationRegistry;
 }
@@ -185,7 +184,7 @@ export function createDestinations(ctx: DestinationsContext): Destinations {
     resume: (id, scope) => update(id, { paused: false }, scope),
     async register(input) {
       const { url, tenant, ...changes } = validate(destinationInput, input);
-      const { origin } = parseTarget(url, ctx.allow, ctx.config.limits);
+      const { origin } = ctx.parseTarget(url);
       ctx.registry.forget();
       return update(await ctx.registry.ensure(tenant, origin), changes);
     },

@@ -12,7 +12,6 @@ import { lockDestinations } from '../destinations/registry.js';
 import { addSecret, DEFAULT_OVERLAP_MS } from '../secrets/secrets.js';
 import { DEFAULT_SCHEME, type Signing } from '../secrets/signing-spec.js';
 import { checkSigningOptions } from '../signing/sign.js';
-import { parseTarget } from '../transport/target.js';
 import type { EndpointWithSecret, endpointChanges } from './endpoint.js';
 import { confidentialOf, findEndpoint, toEndpoint } from './store.js';
 
@@ -28,8 +27,7 @@ export async function saveEndpoint(
   changes: Changes,
 ): Promise<EndpointWithSecret> {
   const { cipher } = await ctx.vault.open();
-  const target =
-    changes.url === undefined ? undefined : parseTarget(changes.url, ctx.allow, ctx.config.limits);
+  const target = changes.url === undefined ? undefined : ctx.parseTarget(changes.url);
   const newSigning = changes.signing && (await readSigning(ctx, tenant, changes.signing, scheme));
 
   const saved = await ctx.db.transaction(async ({ orm }) => {

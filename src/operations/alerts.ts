@@ -12,7 +12,6 @@ import { checkRoute, toSubmission } from '../deliveries/message.js';
 import type { Outbox } from '../deliveries/outbox.js';
 import { DEFAULT_SCHEME } from '../secrets/signing-spec.js';
 import { readSecret } from '../signing/sign.js';
-import { parseTarget } from '../transport/target.js';
 import {
   ALERT_EVENT_TYPE,
   addEvents,
@@ -36,13 +35,13 @@ interface AlertTarget {
 }
 
 /** Null if alerts are off. It throws `invalid_config` for settings with which none could be sent. */
-export function readAlertTarget({ config, allow, schemes }: Context): AlertTarget | null {
+export function readAlertTarget({ config, parseTarget, schemes }: Context): AlertTarget | null {
   const { alertUrl: url, alertSecret: secret } = config;
   if (!url) return null;
   const remedy = 'make one with `echo whsec_$(openssl rand -base64 32)`';
   if (!secret)
     throw badSetting('alertSecret', `is required with alertUrl, since alerts are signed; ${remedy}`);
-  checkSetting('alertUrl', () => parseTarget(url, allow, config.limits));
+  checkSetting('alertUrl', () => parseTarget(url));
   checkSetting('alertSecret', () => readSecret(schemes.get(DEFAULT_SCHEME), secret));
   return { url, secret };
 }

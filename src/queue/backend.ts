@@ -102,6 +102,7 @@ interface Closable {
 
 function producerOf(
   queue: Closable & {
+    add(name: string, data: Wake, opts: object): Promise<unknown>;
     addBulk(jobs: { name: string; data: Wake; opts: object }[]): Promise<unknown>;
     getWaitingCount(): Promise<number>;
   },
@@ -111,9 +112,14 @@ function producerOf(
   queue.on('error', ignore);
   return {
     async add(jobs) {
-      await queue.addBulk(
-        jobs.map(({ wake, ...opts }) => ({ name: 'wake', data: wake, opts: { ...JOB_OPTIONS, ...opts } })),
-      );
+      const all = jobs.map(({ wake, ...opts }) => ({
+        name: 'wake',
+        data: wake,
+        opts: { ...JOB_OPTIONS, ...opts },
+      }));
+      const [only] = all;
+      // On Postgres, a bulk add costs several times as much as a plain one.
+      await (only && all.length === 1 ? queue.add(only.name, only.data, only.opts) : queue.addBulk(all));
     },
     countWaiting: () => queue.getWaitingCount(),
     ping: async () => ({ evictionPolicy: await evictionPolicy() }),

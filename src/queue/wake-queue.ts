@@ -21,6 +21,11 @@ const RETRY_MS = 500;
 const DESTINATIONS_PER_JOB = 256;
 /** With this many jobs unread, no worker is listening. More would only fill Redis. */
 const DEEP_QUEUE = 200;
+/**
+ * After a job that stood for many wakes, the next waits a little. Under such load workers find new work
+ * as they record the old, and a job costs as much as dozens of deliveries.
+ */
+const PAUSE_MS = { perWake: 0.25, max: 25 };
 
 /**
  * Tells workers which destinations have work. No caller ever waits for the backend, and a wake that
@@ -34,6 +39,7 @@ export class WakeQueue {
   #later: { wake: Wake; delay: number; jobId: string }[] = [];
   #producer: Producer | undefined;
   #flushing: Promise<void> | undefined;
+  #gathered = 0;
   #addedSinceCount = 0;
   #deep = false;
   #up = true;
@@ -47,6 +53,7 @@ export class WakeQueue {
 
   wake({ id, tenant }: DestinationRef): void {
     this.#now.set(id, tenant);
+    this.#gathered++;
     this.#startFlush();
   }
 
@@ -135,9 +142,11 @@ export class WakeQueue {
         this.#deep = ((await this.#use((producer) => producer.countWaiting())) ?? 0) >= DEEP_QUEUE;
         if (!this.#deep) this.#addedSinceCount = 0;
       }
+      const pauseMs = Math.min(this.#gathered * PAUSE_MS.perWake, PAUSE_MS.max);
       // Wakes gather here meanwhile, one for each destination.
       if (!this.#deep) await this.#addGathered();
       if (this.#deep || !this.#up) await sleep(RETRY_MS, undefined, { ref: false });
+      else if (pauseMs >= 2) await sleep(pauseMs);
     }
     this.#flushing = undefined;
   }
@@ -146,6 +155,7 @@ export class WakeQueue {
     const due = [...this.#now];
     const jobs: Parameters<Producer['add']>[0] = this.#later;
     this.#now.clear();
+    this.#gathered = 0;
     this.#later = [];
     while (due.length > 0) jobs.push({ wake: due.splice(0, DESTINATIONS_PER_JOB) });
     this.#addedSinceCount += jobs.length;

@@ -34,17 +34,26 @@ interface StoredSecret extends SecretOwner {
   key?: SigningKey;
 }
 
+interface Cached {
+  secrets: Promise<StoredSecret[]>;
+  /** What they came to for one scheme, and until when that holds. */
+  current?: Keys & { untilMs: number };
+}
+
 /** How long a replica may go on using a secret that another has changed. */
 const CACHE_MS = 2000;
 
 const cacheKey = ({ by, value }: Lookup) => `${by}:${value}`;
+
+const lookupOf = ({ tenant, endpointId }: SecretOwner): Lookup =>
+  endpointId ? { by: 'endpoint', value: endpointId } : { by: 'tenant', value: tenant };
 
 /** Finds the keys that sign a request. It throws `invalid_input` for a request that cannot be signed. */
 export class KeyStore {
   readonly #storage: Storage;
   readonly #vault: Vault;
   readonly #schemes: SchemeRegistry;
-  readonly #cache = new ExpiringCache<Promise<StoredSecret[]>>(CACHE_MS);
+  readonly #cache = new ExpiringCache<Cached>(CACHE_MS);
   readonly #loader = new Batcher<Lookup, StoredSecret[]>({
     run: (lookups) => this.#load(lookups),
     share: () => 1 / 1000,
@@ -69,13 +78,21 @@ export class KeyStore {
     this.#cache.clear();
   }
 
+  /** What `resolve` would give, if that is known without a wait. It is, for nearly every delivery. */
+  known(owner: SecretOwner, signing: Partial<StoredSigning>, literal?: string): Keys | undefined {
+    if (literal || signing.secretId || signing.secretEnv) return undefined;
+    const current = this.#cache.get(cacheKey(lookupOf(owner)))?.current;
+    const fits = current?.scheme.name === (signing.scheme ?? DEFAULT_SCHEME);
+    return fits && this.#storage.clock.nowMs() < current.untilMs ? current : undefined;
+  }
+
   async resolve(owner: SecretOwner, signing: Partial<StoredSigning>, literal?: string): Promise<Keys> {
     if (signing.secretId) return this.#pinned(owner.tenant, signing.secretId, signing.scheme);
     const scheme = this.#schemes.get(signing.scheme ?? DEFAULT_SCHEME, 'signing.scheme');
     const text = signing.secretEnv
       ? readSecretEnv(signing.secretEnv, this.#storage.config.secretEnvs)
       : literal;
-    if (text === undefined) return { scheme, keys: await this.#current(owner, scheme) };
+    if (text === undefined) return this.#current(owner, scheme);
     try {
       return { scheme, keys: [{ id: null, key: readSecret(scheme, text).key }] };
     } catch (error) {
@@ -85,7 +102,7 @@ export class KeyStore {
 
   async #pinned(tenant: string, id: string, schemeName: string | undefined): Promise<Keys> {
     const lookup: Lookup = { by: 'id', value: id };
-    const [secret] = await this.#find(lookup);
+    const [secret] = await this.#find(lookup).secrets;
     const refuse = (problem: string) => {
       this.#cache.delete(cacheKey(lookup));
       return invalid('signing.secretId', problem);
@@ -102,28 +119,27 @@ export class KeyStore {
     return { scheme, keys: [await this.#toKey(scheme, secret)] };
   }
 
-  async #current({ tenant, endpointId }: SecretOwner, scheme: SigningScheme): Promise<ActiveKey[]> {
-    const lookup: Lookup = endpointId
-      ? { by: 'endpoint', value: endpointId }
-      : { by: 'tenant', value: tenant };
+  async #current(owner: SecretOwner, scheme: SigningScheme): Promise<Keys> {
+    const lookup = lookupOf(owner);
     const usable = (secret: StoredSecret) => secret.scheme === scheme.name && this.#isActive(secret);
-    let active = (await this.#find(lookup)).filter(usable);
-    if (active.length === 0) {
-      if (!endpointId && scheme.name === DEFAULT_SCHEME) await this.#creator.add(tenant);
+    let cached = this.#find(lookup);
+    if (!(await cached.secrets).some(usable)) {
+      if (!owner.endpointId && scheme.name === DEFAULT_SCHEME) await this.#creator.add(owner.tenant);
       this.#cache.delete(cacheKey(lookup));
-      active = (await this.#find(lookup)).filter(usable);
+      cached = this.#find(lookup);
     }
+    const active = (await cached.secrets).filter(usable);
     if (active.length === 0) {
-      const owner = endpointId ? 'the endpoint' : `the tenant ${quote(tenant)}`;
+      const whose = owner.endpointId ? 'the endpoint' : `the tenant ${quote(owner.tenant)}`;
       throw invalid(
         'signing',
-        `${owner} has no active ${scheme.name} secret; create one, or give signing.secret`,
+        `${whose} has no active ${scheme.name} secret; create one, or give signing.secret`,
       );
     }
-    const keys: ActiveKey[] = [];
-    for (const secret of active)
-      keys.push(secret.key ? { id: secret.id, key: secret.key } : await this.#toKey(scheme, secret));
-    return keys;
+    const keys = await Promise.all(active.map((secret) => this.#toKey(scheme, secret)));
+    const untilMs = Math.min(...active.map(({ expiresAt }) => expiresAt ?? Number.POSITIVE_INFINITY));
+    cached.current = { scheme, keys, untilMs };
+    return cached.current;
   }
 
   #isActive({ disabled, expiresAt }: StoredSecret): boolean {
@@ -136,15 +152,15 @@ export class KeyStore {
     return { id: secret.id, key: secret.key };
   }
 
-  #find(lookup: Lookup): Promise<StoredSecret[]> {
+  #find(lookup: Lookup): Cached {
     const key = cacheKey(lookup);
-    let found = this.#cache.get(key);
-    if (!found) {
-      found = this.#loader.add(lookup);
-      found.catch(() => this.#cache.delete(key));
-      this.#cache.set(key, found);
+    let cached = this.#cache.get(key);
+    if (!cached) {
+      cached = { secrets: this.#loader.add(lookup) };
+      cached.secrets.catch(() => this.#cache.delete(key));
+      this.#cache.set(key, cached);
     }
-    return found;
+    return cached;
   }
 
   async #load(lookups: Lookup[]): Promise<StoredSecret[][]> {

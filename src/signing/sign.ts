@@ -62,9 +62,8 @@ export function signRequest(
   const [newest, ...older] = keys.map((key) => new NativeSigner(scheme, key));
   if (!newest) throw invalid('signing', 'needs at least one secret');
   const signed = scheme.sign(request, [newest, ...older], options);
-  const headers = Object.fromEntries(
-    Object.entries(signed).map(([name, value]) => [name.toLowerCase(), value]),
-  );
+  const headers: Record<string, string> = {};
+  for (const name in signed) headers[name.toLowerCase()] = signed[name] as string;
   headers[ID_HEADER] = request.id;
   return headers;
 }

@@ -27,6 +27,22 @@ export function parseTarget(url: string, allow: AllowList, limits: Limits, field
   return { url: normalised, origin, authorization: basicAuthorization(parsed) };
 }
 
+const REMEMBERED_URLS = 4096;
+
+/** `parseTarget` for one allow list. It remembers recent URLs, since most senders repeat a few. */
+export function createTargetParser(allow: AllowList, limits: Limits): (url: string) => Readonly<Target> {
+  const recent = new Map<string, Target>();
+  return (url) => {
+    let target = recent.get(url);
+    if (!target) {
+      target = parseTarget(url, allow, limits);
+      if (recent.size === REMEMBERED_URLS) recent.clear();
+      recent.set(url, target);
+    }
+    return target;
+  };
+}
+
 function parseUrl(url: string, field: string): URL {
   // The URL parser would drop tabs and line breaks, and so send somewhere the caller did not write.
   if (/\p{Cc}/u.test(url.trim()))

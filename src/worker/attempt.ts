@@ -9,6 +9,7 @@ import type { Context } from '../deliveries/context.js';
 import { type Confidential, DEFAULT_SIGNING, headersFor } from '../deliveries/request.js';
 import { endAttemptSpan, startAttemptSpan } from '../deliveries/tracing.js';
 import { HANDLER_PREFIX } from '../destinations/registry.js';
+import type { Cipher } from '../secrets/cipher.js';
 import { failure, type Outcome } from '../transport/outcome.js';
 import { type Claimed, LEASE_GRACE_MS } from './claim.js';
 import { type Finished, finish } from './record.js';
@@ -35,10 +36,12 @@ const READ_RETRY_MS = 200;
 /** Makes attempts: reads the body, signs it, posts it. */
 export class Attempts {
   readonly #ctx: Context;
+  readonly #cipher: Cipher;
   readonly #handlers: ReadonlyMap<string, Handler>;
   readonly #bodies: Batcher<Claimed, Body | undefined>;
 
-  constructor(ctx: Context, handlers: ReadonlyMap<string, Handler>) {
+  constructor(ctx: Context, cipher: Cipher, handlers: ReadonlyMap<string, Handler>) {
+    this.#cipher = cipher;
     this.#ctx = ctx;
     this.#handlers = handlers;
     this.#bodies = new Batcher({
@@ -89,12 +92,11 @@ export class Attempts {
     return failure('interrupted', 'the worker could not start it within its lease; nothing was sent');
   }
 
-  async #sign(delivery: Claimed, body: Body): Promise<Record<string, string>> {
+  #sign(delivery: Claimed, body: Body) {
     const { id, tenant, url, subject, destinationId } = delivery;
     const endpointId = delivery.eventId && destinationId;
     const sealed = endpointId ? delivery.endpointSealed : body.sealed;
-    const confidential =
-      sealed && (await this.#ctx.vault.open()).cipher.unseal<Confidential>(endpointId ?? id, sealed);
+    const confidential = sealed && this.#cipher.unseal<Confidential>(endpointId ?? id, sealed);
     const signing = delivery.endpointSigning ?? body.signing ?? DEFAULT_SIGNING;
     const { bytes, contentType } = body;
     return headersFor(this.#ctx, {

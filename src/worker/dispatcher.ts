@@ -3,7 +3,7 @@ import { hasCode, messageOf } from '../common/errors.js';
 import { abandonAged, endForClosed, releaseBacklog } from '../deliveries/backlog.js';
 import type { Context } from '../deliveries/context.js';
 import type { DestinationRef } from '../queue/wake-queue.js';
-import { Attempts, type Handler } from './attempt.js';
+import type { Attempts } from './attempt.js';
 import { type Claimed, LEASE_GRACE_MS } from './claim.js';
 import { type Cycle, type CycleResult, runCycle } from './cycle.js';
 import { affectsHealth, type Observation, updateHealth } from './health.js';
@@ -38,13 +38,13 @@ export class Dispatcher {
   #failing = false;
   #stopping: { drained(): void; giveUpAt: number } | undefined;
 
-  constructor(ctx: Context, handlers: ReadonlyMap<string, Handler>) {
+  constructor(ctx: Context, attempts: Attempts, handlers: string[]) {
     const slots = ctx.config.workerConcurrency;
     this.#ctx = ctx;
     this.#lanes = new Lanes(slots, ctx.queue, () => this.#kick());
-    this.#attempts = new Attempts(ctx, handlers);
+    this.#attempts = attempts;
     this.#upkeep = new Upkeep(ctx);
-    this.#options = { handlers: [...handlers.keys()], slotBytes: Math.ceil(MAX_BYTES_IN_FLIGHT / slots) };
+    this.#options = { handlers, slotBytes: Math.ceil(MAX_BYTES_IN_FLIGHT / slots) };
   }
 
   get slotsInUse(): number {

@@ -1,5 +1,6 @@
 import { type SQL, sql } from 'drizzle-orm';
-import { interval, jsonParam } from '../db/fragments.js';
+import { interval } from '../db/fragments.js';
+import { rowSource } from '../db/row-source.js';
 import type { Context } from '../deliveries/context.js';
 import type { DeliveryStatus } from '../deliveries/delivery.js';
 import { type RecordedAttempt, reportAbandoned } from '../deliveries/events.js';
@@ -42,6 +43,28 @@ export interface RecordedRow {
   status: DeliveryStatus;
 }
 
+const outcomeRows = rowSource<Finished>({
+  index: ['int', (_, index) => index],
+  id: ['uuid', ({ delivery }) => delivery.id],
+  token: ['uuid', ({ delivery }) => delivery.leaseToken],
+  // Null for the usual case, in which Postgres need not look the name up.
+  failed: [
+    'surehook.delivery_status',
+    ({ decision }) => (decision.status === 'succeeded' ? null : decision.status),
+  ],
+  rung: ['int', ({ decision }) => decision.rung],
+  reason: ['surehook.end_reason', ({ decision }) => decision.endReason],
+  wait: ['float8', ({ decision }) => decision.waitMs],
+  asked: ['float8', ({ decision }) => decision.retryAfterMs],
+  started: ['bigint', ({ startedAt }) => Math.floor(startedAt)],
+  took: ['int', ({ outcome }) => Math.round(outcome.durationMs)],
+  code: ['smallint', ({ outcome }) => outcome.statusCode],
+  kind: ['text', ({ outcome }) => outcome.errorKind],
+  error: ['text', ({ outcome }) => outcome.error],
+  excerpt: ['text', ({ outcome }) => outcome.excerpt],
+  url: ['text', ({ delivery }) => delivery.eventId && delivery.url],
+});
+
 /**
  * Writes attempts and moves their deliveries on. Runs after `lockDestinations`. Only the holder of the
  * lease gets through, so a worker that lost its lease cannot overwrite a newer outcome, and writing the
@@ -49,33 +72,15 @@ export interface RecordedRow {
  */
 export function recordAttempts({ clock }: Context, finished: readonly Finished[]): SQL {
   const now = clock.now;
-  const rows = finished.map(({ delivery, outcome, decision, startedAt }, index) => ({
-    index,
-    id: delivery.id,
-    token: delivery.leaseToken,
-    status: decision.status,
-    rung: decision.rung,
-    reason: decision.endReason,
-    wait: decision.waitMs,
-    asked: decision.retryAfterMs,
-    started: startedAt,
-    took: Math.round(outcome.durationMs),
-    code: outcome.statusCode ?? undefined,
-    kind: outcome.errorKind ?? undefined,
-    error: outcome.error ?? undefined,
-    excerpt: outcome.excerpt ?? undefined,
-    url: delivery.eventId ? delivery.url : undefined,
-  }));
   // With no wait it keeps its place, or "at once" would mean after its destination's whole backlog.
   const retryAt = sql`case when h.wait = 0 then least(d.next_attempt_at, ${now}) else ${now} + ${interval(sql`h.wait`)} end`;
   return sql`
     with held as materialized (
-      select o.*, to_timestamp(o.started / 1000) as started_at, d.row, d.destination_id, d.attempt_count + 1 as number,
+      select o.*, to_timestamp(o.started::float8 / 1000) as started_at, d.row, d.destination_id, d.attempt_count + 1 as number,
         case when d.redriven then 'pending'
-          when d.status = 'cancelled' and o.status <> 'succeeded' then 'cancelled' else o.status end as next
-      from json_to_recordset(${jsonParam(rows)}) as o (index int, id uuid, token uuid,
-        status surehook.delivery_status, rung int, reason surehook.end_reason, wait float8, asked float8,
-        started float8, took int, code smallint, kind text, error text, excerpt text, url text)
+          when o.failed is null then 'succeeded'
+          when d.status = 'cancelled' then 'cancelled' else o.failed end as next
+      from (${outcomeRows(finished)}) as o
       cross join lateral (
         select ctid as row, destination_id, attempt_count, status, redriven from surehook.webhook_deliveries
         where id = o.id and lease_token = o.token offset 0) as d

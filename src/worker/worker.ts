@@ -1,6 +1,6 @@
 import type { Stoppable } from '../common/async.js';
 import type { Context } from '../deliveries/context.js';
-import type { Handler } from './attempt.js';
+import { Attempts, type Handler } from './attempt.js';
 import { Dispatcher } from './dispatcher.js';
 import { startSweeper } from './sweeper.js';
 
@@ -20,12 +20,12 @@ export async function startWorker(
   handlers: ReadonlyMap<string, Handler>,
   chores: readonly (() => Stoppable)[],
 ): Promise<RunningWorker> {
-  await ctx.vault.open();
-  const dispatcher = new Dispatcher(ctx, handlers);
+  const { cipher } = await ctx.vault.open();
+  const names = [...handlers.keys()];
+  const dispatcher = new Dispatcher(ctx, new Attempts(ctx, cipher, handlers), names);
   const { sweepInterval } = ctx.config;
   const listener = await ctx.queue.listen((destination) => dispatcher.wake(destination));
-  const sweeper =
-    sweepInterval === null ? null : startSweeper(ctx, dispatcher, [...handlers.keys()], sweepInterval);
+  const sweeper = sweepInterval === null ? null : startSweeper(ctx, dispatcher, names, sweepInterval);
   const others = chores.map((start) => start());
   const policyChecked = warnOfEviction(ctx);
 

@@ -15,6 +15,7 @@ const { values, positionals } = parseArgs({
     runs: { type: 'string', default: '3' },
     only: { type: 'string' },
     options: { type: 'string', default: '{}' },
+    together: { type: 'boolean' },
     statements: { type: 'boolean' },
     profile: { type: 'string' },
   },
@@ -26,6 +27,7 @@ if (names.some((name) => !(name in SCENARIOS)) || !(runs >= 1 && runs <= 25)) {
   --runs N        rounds of each, 1 to 25 (3)
   --only A,B      of the compared senders, only these, such as redis,recipe
   --options JSON  settings for the compared senders
+  --together      run a compared sender's producer and worker in one process, not two
   --statements    print the SQL that took the most time
   --profile DIR   write each sender's CPU profile there`);
   process.exit(2);
@@ -39,7 +41,12 @@ for (const name of names) {
   const countStatements = values.statements || SCENARIOS[name].countsStatements;
   const rig = await startRig({ profileDir: values.profile, countStatements });
   try {
-    await SCENARIOS[name](rig, { runs, only: values.only?.split(','), options: JSON.parse(values.options) });
+    await SCENARIOS[name](rig, {
+      ...values,
+      runs,
+      only: values.only?.split(','),
+      options: JSON.parse(values.options),
+    });
     if (values.statements) printTable('Statements', await rig.costliestStatements());
   } finally {
     await rig.stop();

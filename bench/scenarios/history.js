@@ -6,13 +6,7 @@ import { measureThroughput } from './throughput.js';
 export async function full(rig, { runs }) {
   const workload = { count: 60_000, urls: [`${rig.origins[0]}/hook`] };
   const settings = { options: { destinationConcurrency: 256 } };
-  async function measure({ open, close }) {
-    const sender = await open(settings);
-    await sender.call('startWorker');
-    const { perSecond } = await measureThroughput(rig, sender, workload);
-    await close(sender);
-    return perSecond;
-  }
+  const measure = async (trial) => (await measureThroughput(rig, trial, settings, workload)).perSecond;
 
   const rates = { empty: [], full: [] };
   await rig.trial(async (trial) => {

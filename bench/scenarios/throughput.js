@@ -2,7 +2,12 @@ import { format, inTurns, median, printTable, spread } from '../report.js';
 import { machineCpuMs } from '../rig.js';
 
 /** From the first `send` to the last arrival, after a warm-up. It throws unless all were recorded. */
-export async function measureThroughput(rig, sender, { count, urls, bodies }) {
+export async function measureThroughput(rig, { open, close }, settings, { count, urls, bodies, together }) {
+  const sender = await open(settings);
+  const worker = together || settings.name === 'ceiling' ? sender : await open(settings);
+  const processes = [...new Set([sender, worker])];
+  await worker.call('startWorker');
+
   async function deliver(amount, total) {
     await rig.receiver.call('expect', { count: amount });
     const startedAt = await sender.call('load', { count: amount, urls, bodies });
@@ -13,7 +18,10 @@ export async function measureThroughput(rig, sender, { count, urls, bodies }) {
   }
   const readCosts = async () => ({
     machine: machineCpuMs(),
-    sender: (await sender.call('usage')).cpuMs,
+    sender: (await Promise.all(processes.map((each) => each.call('usage')))).reduce(
+      (sum, { cpuMs }) => sum + cpuMs,
+      0,
+    ),
     receiver: (await rig.receiver.call('usage')).cpuMs,
     wal: await rig.walBytes(),
   });
@@ -23,6 +31,7 @@ export async function measureThroughput(rig, sender, { count, urls, bodies }) {
   await deliver(warmUp, warmUp);
   const before = await readCosts();
   const { perSecond, costs } = await deliver(count, warmUp + count);
+  for (const each of processes) await close(each);
   const each = (key) => (costs[key] - before[key]) / count;
   return {
     perSecond,
@@ -50,14 +59,13 @@ const SENDERS = {
 };
 
 function comparison(title, keys, { destinations = 1, bodies = 1024, share = 1 } = {}) {
-  return async (rig, { runs, only, options }) => {
+  return async (rig, { runs, only, options, together }) => {
     const urls = rig.origins.slice(0, destinations).map((origin) => `${origin}/hook`);
     const cases = keys.filter((key) => only?.includes(key) ?? true).map((key) => ({ key, ...SENDERS[key] }));
     const results = await inTurns(runs, cases, (each) =>
-      rig.trial(async ({ open }) => {
-        const sender = await open({ ...each, options: { ...each.options, ...options } });
-        await sender.call('startWorker');
-        return measureThroughput(rig, sender, { count: each.count * share, urls, bodies });
+      rig.trial((trial) => {
+        const settings = { ...each, options: { ...each.options, ...options } };
+        return measureThroughput(rig, trial, settings, { count: each.count * share, urls, bodies, together });
       }),
     );
     const rateOf = (key) => median(results.find((each) => each.key === key)?.all('perSecond') ?? []);

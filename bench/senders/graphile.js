@@ -33,8 +33,8 @@ export async function open({
   poolSize = 10,
   batchLog = false,
 }) {
-  const sql = postgres(databaseUrl, { max: poolSize });
-  await sql`create table attempts (delivery_id bigint primary key, status_code int, duration_ms int, at timestamptz default now())`;
+  const sql = postgres(databaseUrl, { max: poolSize, onnotice() {} });
+  await sql`create table if not exists attempts (delivery_id bigint primary key, status_code int, duration_ms int, at timestamptz default now())`;
   const shared = { connectionString: databaseUrl, logger: new Logger(() => () => {}) };
   const utils = await makeWorkerUtils(shared);
   await utils.migrate();

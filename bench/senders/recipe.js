@@ -5,11 +5,11 @@ import { post } from './http.js';
 
 /** The usual hand-written sender: insert, one BullMQ job, select, POST, update and log. */
 export async function open({ databaseUrl, redisUrl, concurrency = 256, poolSize = 10 }) {
-  const sql = postgres(databaseUrl, { max: poolSize });
+  const sql = postgres(databaseUrl, { max: poolSize, onnotice() {} });
   await sql`
-    create table deliveries (id bigint generated always as identity primary key, url text not null,
+    create table if not exists deliveries (id bigint generated always as identity primary key, url text not null,
       body bytea storage external not null, status text not null default 'pending', attempts int not null default 0);
-    create table attempts (delivery_id bigint primary key, status_code int, duration_ms int, at timestamptz default now())
+    create table if not exists attempts (delivery_id bigint primary key, status_code int, duration_ms int, at timestamptz default now())
   `.simple();
   const connect = () => new Redis(redisUrl, { maxRetriesPerRequest: null });
   const queue = new Queue('webhooks', { connection: connect(), streams: { events: { maxLen: 100 } } });

@@ -32,15 +32,15 @@ export const OPENS_AT = sql`greatest(
 export const mayProbe = (now: SQL): SQL =>
   sql`(d.status = 'retrying' and (d.not_before is null or d.not_before <= ${now}))`;
 
-/** When the next attempt could start, leaving the cap aside. Null if nothing waits. */
-export const readyAt = (now: SQL): SQL => sql`(
+/** When the next attempt could start, leaving the cap aside. Null if nothing waits, from `from` on. */
+export const readyAt = (now: SQL, from: SQL = sql`'-infinity'`): SQL => sql`(
   select greatest(
     case when first.at > ${now} and ${PROBING}
       then coalesce((select ${now} ${FROM_WAITING} and d.lease_token is null and ${mayProbe(now)}
         order by d.next_attempt_at limit 1), first.at)
       else first.at end,
     ${OPENS_AT})
-  from (select d.next_attempt_at as at ${FROM_WAITING} and d.lease_token is null
+  from (select d.next_attempt_at as at ${FROM_WAITING} and d.next_attempt_at >= ${from} and d.lease_token is null
     order by d.next_attempt_at limit 1) as first)`;
 
 /** How many more attempts its cap and its pace allow. */

@@ -57,7 +57,17 @@ export interface Ask {
   slots: number;
 }
 
+/** For some destinations, the due time from which to look for work. See `Lanes.bookmarks`. */
+export type Bookmarks = ReadonlyMap<string, number>;
+
+/** Selects `id`, `slots` and `bookmark`. */
+export const askRows = (asks: readonly Ask[], bookmarks: Bookmarks): SQL => sql`
+  select id, slots, to_timestamp(ms / 1000) as bookmark
+  from unnest(${uuidArray(asks.map(({ id }) => id))}, ${intArray(asks.map(({ slots }) => slots))},
+    ${`{${asks.map(({ id }) => bookmarks.get(id) ?? 0)}}`}::text::float8[]) as ask (id, slots, ms)`;
+
 export interface ClaimOptions {
+  bookmarks: Bookmarks;
   token: string;
   handlers: readonly string[];
   /** A body fills one slot for each of this many bytes. */
@@ -76,10 +86,10 @@ export function claimDue({ config, clock }: Context, asks: readonly Ask[], optio
   const offered = asks.reduce((sum, { slots }) => sum + slots, 0);
   return sql`
     with gate as materialized (
-      select t.id, ask.slots, ${BREAKER_OPEN} as probe, e.url, e.signing, e.sealed, e.timeout_ms,
+      select t.id, ask.slots, ask.bookmark, ${BREAKER_OPEN} as probe, e.url, e.signing, e.sealed, e.timeout_ms,
         greatest(0, least(ask.slots, ${room(config.destinationConcurrency)}, ${permits}))::int as room,
         case when ${PROBING} then 'infinity' else ${now} end as horizon
-      from unnest(${uuidArray(asks.map(({ id }) => id))}, ${intArray(asks.map(({ slots }) => slots))}) as ask (id, slots)
+      from (${askRows(asks, options.bookmarks)}) as ask
       cross join lateral (select * from surehook.destinations where id = ask.id offset 0) as t
       left join lateral (select * from surehook.endpoints where id = t.id and t.origin is null offset 0) as e on true
       where ${servable(options.handlers)} and (${OPENS_AT} > ${now}) is not true
@@ -90,7 +100,7 @@ export function claimDue({ config, clock }: Context, asks: readonly Ask[], optio
       from gate t cross join lateral (
         select *, sum(weight) over (rows unbounded preceding) - weight as filled from (
           select d.ctid as row, d.timeout_ms, greatest(d.body_bytes - 1, 0) / ${options.slotBytes}::int + 1 as weight
-          ${FROM_WAITING} and d.next_attempt_at <= t.horizon and d.lease_token is null
+          ${FROM_WAITING} and d.next_attempt_at between t.bookmark and t.horizon and d.lease_token is null
             and (d.next_attempt_at <= ${now} or ${mayProbe(now)}) is true
           order by d.next_attempt_at limit t.room) as oldest
       ) as due

@@ -33,7 +33,7 @@ export async function runCycle(
   if (finished.length > 0) steps.push(['recorded', recordAttempts(ctx, finished)]);
   if (lines.length > 0) steps.push([null, advanceLines(lines)]);
   if (asks.length > 0) steps.push(['claimed', claimDue(ctx, asks, { ...options, token: randomUUID() })]);
-  steps.push(['surveys', surveyDestinations(ctx, ids, options.handlers)]);
+  steps.push(['surveys', surveyDestinations(ctx, ids, options)]);
 
   const sentAt = Date.now();
   const results = await ctx.db.batch<never[][]>(...steps.map(([, statement]) => statement));

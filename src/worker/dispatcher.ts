@@ -117,7 +117,7 @@ export class Dispatcher {
     const claimedAt = performance.now();
     let result: CycleResult;
     try {
-      result = await runCycle(this.#ctx, cycle, this.#options);
+      result = await runCycle(this.#ctx, cycle, { ...this.#options, bookmarks: this.#lanes.bookmarks });
     } catch (error) {
       await this.#recover(cycle, error);
       return;
@@ -134,7 +134,7 @@ export class Dispatcher {
 
   #start(delivery: Claimed, claimedAt: number): void {
     this.#leases.set(delivery.id, delivery.leaseToken);
-    this.#lanes.started(delivery);
+    this.#lanes.started(delivery, this.#ctx.clock.nowMs());
     this.#attempts.run(delivery, claimedAt).then((finished) => {
       this.#lanes.ended(delivery, finished.outcome);
       this.#finished.push(finished);

@@ -11,6 +11,7 @@ interface Lane extends Contender {
   backlogged: boolean;
   linesMoved: boolean;
   alarm?: { at: number; delayMs: number; setAt: number; timer?: NodeJS.Timeout };
+  bookmarkedAt?: number;
   sharedAt: number;
   surveyedAt: number;
 }
@@ -20,10 +21,18 @@ const SLOW_ATTEMPT_MS = SECOND;
 const LOCAL_WAIT_MS = { min: 5, max: SECOND };
 /** A destination that wants more than this worker has goes to the back of the queue this often. */
 export const TURN_MS = 200;
+/** Only a backlog this old gets a bookmark, and it is kept this long. */
+const BOOKMARK_MS = { minAge: SECOND, lifetime: 500 };
 const FORGET_AFTER_MS = MINUTE;
 
 /** Which destinations want attention from this worker, and which hold its slots. */
 export class Lanes {
+  /**
+   * How far each deep backlog has been claimed. Until a vacuum, the due index begins with the entries of
+   * all that was delivered, and reading past them in every cycle slows a long drain. What becomes due
+   * before a bookmark is found when it is dropped: twice a second, and when the backlog seems to end.
+   */
+  readonly bookmarks = new Map<string, number>();
   readonly #all = new Map<string, Lane>();
   readonly #ready = new Set<Lane>();
   readonly #heldByTenant = new Map<string, number>();
@@ -79,8 +88,9 @@ export class Lanes {
     return this.#all.get(id)?.linesMoved ?? false;
   }
 
-  started({ destinationId, tenant, weight }: Claimed): void {
+  started({ destinationId, tenant, weight, dueAt }: Claimed, now: number): void {
     this.#hold(this.#laneOf({ id: destinationId, tenant }), weight);
+    if (now - dueAt > BOOKMARK_MS.minAge) this.bookmarks.set(destinationId, Math.floor(dueAt) - 1);
   }
 
   ended({ destinationId, tenant, weight, ordered }: Claimed, { durationMs, errorKind }: Outcome): void {
@@ -96,6 +106,7 @@ export class Lanes {
     if (!lane) return;
     const step = nextStep(survey);
     lane.surveyedAt = performance.now();
+    this.#reviewBookmark(lane, step.kind === 'claim' || step.kind === 'full');
     lane.linesMoved = survey.linesMoved;
     lane.backlogged = step.kind === 'claim' || step.kind === 'full';
     if (step.kind === 'claim') this.#ready.add(lane);
@@ -131,8 +142,22 @@ export class Lanes {
     this.#forgotAt = now;
     for (const lane of this.#all.values()) {
       const idle = lane.held === 0 && !lane.alarm?.timer && !this.#ready.has(lane);
-      if (idle && now - lane.surveyedAt > FORGET_AFTER_MS) this.#all.delete(lane.id);
+      if (idle && now - lane.surveyedAt > FORGET_AFTER_MS) {
+        this.#all.delete(lane.id);
+        this.bookmarks.delete(lane.id);
+      }
     }
+  }
+
+  #reviewBookmark(lane: Lane, backlogged: boolean): void {
+    if (!this.bookmarks.has(lane.id)) return;
+    const wasUsed = lane.bookmarkedAt !== undefined;
+    lane.bookmarkedAt ??= lane.surveyedAt;
+    if (backlogged && lane.surveyedAt - lane.bookmarkedAt < BOOKMARK_MS.lifetime) return;
+    this.bookmarks.delete(lane.id);
+    lane.bookmarkedAt = undefined;
+    // That survey did not look before the bookmark.
+    if (wasUsed) this.#ready.add(lane);
   }
 
   #setAlarm(lane: Lane, at: number, delayMs: number): void {

@@ -1,8 +1,9 @@
 import { type SQL, sql } from 'drizzle-orm';
-import { epochMs, uuidArray } from '../db/fragments.js';
+import { epochMs } from '../db/fragments.js';
 import type { Health } from '../db/schema/destinations.js';
 import type { Context } from '../deliveries/context.js';
 import { readyAt, room, servable } from '../destinations/gates.js';
+import { askRows, type ClaimOptions } from './claim.js';
 
 /** Where a destination stands after a cycle. */
 export interface Survey {
@@ -21,18 +22,19 @@ export interface Survey {
 export function surveyDestinations(
   { clock, config }: Context,
   ids: readonly string[],
-  handlers: readonly string[],
+  { handlers, bookmarks }: Pick<ClaimOptions, 'handlers' | 'bookmarks'>,
 ): SQL {
   const now = clock.now;
+  const asks = ids.map((id) => ({ id, slots: 0 }));
   return sql`
     select t.id, ${epochMs(now)} as now, t.health, t.closed is not null as closed,
-      case when ${servable(handlers)} then ${epochMs(readyAt(now))} end as "readyAt",
+      case when ${servable(handlers)} then ${epochMs(readyAt(now, sql`asked.bookmark`))} end as "readyAt",
       ${room(config.destinationConcurrency)} as room,
       coalesce(t.concurrency, ${config.destinationConcurrency}::int) as cap,
       (select true from surehook.webhook_deliveries
         where destination_id = t.id and line_place in ('arrived', 'left')
         order by line_number limit 1) is not null as "linesMoved"
-    from unnest(${uuidArray(ids)}) as asked (id)
+    from (${askRows(asks, bookmarks)}) as asked
     cross join lateral (select * from surehook.destinations where id = asked.id offset 0) as t`;
 }
 

@@ -8,7 +8,7 @@ import { finish } from '../../src/worker/record.js';
 import { manualClock, setup } from '../support/harness.js';
 
 const CAP = 3;
-const OPTIONS = { handlers: [], slotBytes: 1024 };
+const OPTIONS = { handlers: [], bookmarks: new Map(), slotBytes: 1024 };
 const SUCCESS = { ...failure('status', ''), statusCode: 200, errorKind: null, error: null };
 
 const pick = fc.nat(50);

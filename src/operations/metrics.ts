@@ -1,5 +1,4 @@
 import { sql } from 'drizzle-orm';
-import { Counter, Gauge, type Metric, Registry } from 'prom-client';
 import { within } from '../common/async.js';
 import { SECOND } from '../common/duration.js';
 import { ExpiringCache } from '../common/expiring-cache.js';
@@ -10,9 +9,10 @@ import { countByStatus } from './counts.js';
 import { surveyDue } from './due.js';
 import { liveWorkers } from './heartbeat.js';
 import { DURATION_BOUNDS_MS, Histogram } from './histogram.js';
+import type { Page } from './metrics-page.js';
 import { wasTimed } from './rollup.js';
 
-export const METRICS_CONTENT_TYPE = Registry.PROMETHEUS_CONTENT_TYPE;
+export const METRICS_CONTENT_TYPE = 'text/plain; version=0.0.4; charset=utf-8';
 
 export type Workers = ReadonlySet<{ readonly slotsInUse: number }>;
 
@@ -33,7 +33,8 @@ export function createMetrics(ctx: Context, workers: Workers): () => Promise<str
       cache.set('shared', reading);
     }
     const shared = await reading;
-    const page = new Page();
+    // Loaded at the first scrape, so that a process that is never scraped does not carry prom-client.
+    const page = new (await import('./metrics-page.js')).Page();
     addProcess(page, totals);
     const slotsInUse = [...workers].reduce((sum, worker) => sum + worker.slotsInUse, 0);
     page.gauge(
@@ -120,52 +121,4 @@ function addShared(page: Page, { counts, due, workers, queue, inFlight, open, pa
   page.gauge('breakers_open', 'Destinations whose breaker is open.', open);
   page.gauge('destinations_paused', 'Destinations that an operator paused.', paused);
   page.gauge('workers', 'Workers with a recent heartbeat.', workers.length);
-}
-
-/** One number, or one label's name with a number for each of its values. */
-type Values = number | Record<string, Record<string, number>>;
-
-/** One scrape's metrics, in a registry of its own. */
-class Page {
-  readonly #registry = new Registry();
-
-  counter(name: string, help: string, values: Values): void {
-    this.#add(Counter, name, help, values);
-  }
-
-  gauge(name: string, help: string, values: Values): void {
-    this.#add(Gauge, name, help, values);
-  }
-
-  // prom-client's own Histogram takes only single observations, so it is given the finished series.
-  histogram(suffix: string, help: string, { bounds, counts, sum }: Histogram): void {
-    const name = `surehook_${suffix}`;
-    let total = 0;
-    const buckets = counts.map((count, index) => {
-      total += count;
-      const bound = bounds[index];
-      const le = bound === undefined ? '+Inf' : bound / SECOND;
-      return { metricName: `${name}_bucket`, labels: { le }, value: total };
-    });
-    const values = [
-      ...buckets,
-      { metricName: `${name}_sum`, labels: {}, value: sum / SECOND },
-      { metricName: `${name}_count`, labels: {}, value: total },
-    ];
-    const get = async () => ({ name, help, type: 'histogram', values });
-    this.#registry.registerMetric({ name, get } as unknown as Metric);
-  }
-
-  text(): Promise<string> {
-    return this.#registry.metrics();
-  }
-
-  #add(Kind: typeof Counter | typeof Gauge, name: string, help: string, values: Values): void {
-    const labelNames = Object.keys(values);
-    const metric = new Kind({ name: `surehook_${name}`, help, labelNames, registers: [this.#registry] });
-    if (typeof values === 'number') metric.inc(values);
-    for (const [label, series] of Object.entries(typeof values === 'number' ? {} : values)) {
-      for (const [value, count] of Object.entries(series)) metric.inc({ [label]: value }, count);
-    }
-  }
 }

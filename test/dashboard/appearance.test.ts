@@ -9,7 +9,7 @@ describe.skipIf(!hasChromium)('the dashboard', () => {
 
   test('has no axe violations and no sideways scrolling: light on a desktop, dark on a phone', async () => {
     const scene = await stageScene();
-    const ui = await open(scene.hooks, 'overview', { refusals: [404] });
+    const ui = await open(scene.hooks, 'overview', { refusals: [404, 409, 502] });
     const { page } = ui;
     async function check(name: string) {
       for (const [colorScheme, width] of [
@@ -27,9 +27,14 @@ describe.skipIf(!hasChromium)('the dashboard', () => {
       await showView(ui, view);
       await check(view[0]);
     }
+    await showView(ui, ['endpoints', 'endpoints']);
+    await ui.sees('Billing sync');
+    ui.server.intercept = async () => new Response(null, { status: 502 });
+    await ui.sees('Could not refresh');
+    await check('failed-refresh');
     await ui.button('Sign out').click();
     await check('sign-in');
-  }, 120_000);
+  }, 180_000);
 
   test('says what to do when there is nothing yet, and keeps a chosen theme', async () => {
     const { hooks } = await setup({ worker: false });

@@ -112,41 +112,51 @@ export async function stageScene() {
     mode: 'async',
   });
   const retrying = (await hooks.deliveries.list({ tenant: 'globex', status: 'retrying' })).items.at(-1);
-  return { hooks, endpoints, retrying, callbacks: { waiting, failed } };
+  const [missed] = (await hooks.deliveries.list({ tenant: 'umbrella' })).items;
+  return { hooks, endpoints, retrying, missed, callbacks: { waiting, failed } };
 }
 
-/** Every page and dialog: its name, its path, and the buttons that open it. */
-export const viewsOf = ({ endpoints, retrying, callbacks }): [string, string, ...(string | RegExp)[]][] => [
+/** A name, a path, and the buttons that lead from that page to a dialog. */
+type View = [string, string, ...(string | RegExp)[]];
+
+/** Every page and dialog. Those that change data come last. */
+export const viewsOf = ({ endpoints, retrying, missed, callbacks }): View[] => [
   ['overview', 'overview'],
   ['bulk-redrive', 'overview', 'Redrive abandoned'],
   ['deliveries', 'deliveries'],
   ['no-matches', 'deliveries?search=nothing&until=2030-01-01T00:00:00Z'],
   ['delivery', `deliveries/${retrying.id}`],
+  ['enable-and-redrive', `deliveries/${missed.id}`, 'Redrive'],
   ['endpoints', 'endpoints'],
   ['new-endpoint', 'endpoints', 'New endpoint'],
   ['endpoint', `endpoints/${endpoints.umbrella.id}`],
   ['redrive-disabled', `endpoints/${endpoints.umbrella.id}`, /^Redrive to/],
   ['ping', `endpoints/${endpoints.globex.id}`, 'Ping'],
+  ['edit', `endpoints/${endpoints.globex.id}`, 'Edit'],
+  ['rotate', `endpoints/${endpoints.globex.id}`, 'Rotate secret'],
+  ['disable', `endpoints/${endpoints.globex.id}`, 'Disable'],
   ['delete', `endpoints/${endpoints.globex.id}`, 'Delete'],
   ['destinations', 'destinations'],
   ['limits', 'destinations', /^Limits of erp/],
   ['callbacks', 'callbacks'],
   ['callback', `callbacks/${callbacks.waiting.id}`],
   ['settle', `callbacks/${callbacks.waiting.id}`, 'Succeed'],
+  ['fail', `callbacks/${callbacks.waiting.id}`, 'Fail'],
   ['failed-callback', `callbacks/${callbacks.failed.id}`],
   ['jobs', 'jobs'],
   ['not-found', 'deliveries/01900000-0000-7000-8000-000000000000'],
+  ['secret', `endpoints/${endpoints.globex.id}`, 'Rotate secret', 'Rotate'],
+  ['redrive-progress', 'overview', 'Redrive abandoned', /^Redrive \d+ deliver/],
 ];
 
-export async function showView(
-  { page, go, button },
-  [, path, ...buttons]: ReturnType<typeof viewsOf>[number],
-) {
+export async function showView({ page, go, button }, [, path, ...buttons]: View) {
   await go('nowhere');
   await page.getByRole('heading', { name: 'Page not found' }).waitFor();
   await go(path);
   await page.locator('main .card').first().waitFor();
   for (const name of buttons) await button(name).click();
+  if (buttons.length > 0) await page.getByRole('dialog').waitFor();
+  if (buttons.length > 1) await button('Done').waitFor();
   const loading = page.locator('.skeleton').or(page.getByText(/Counting…|Waiting for the reply…/));
   await expect.poll(() => loading.count()).toBe(0);
 }

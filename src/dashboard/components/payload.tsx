@@ -44,8 +44,15 @@ export function Payload({ title, bytes, id }: { title: string; bytes: Uint8Array
       {text !== null && (
         <Segments label={`View of the ${what}`} options={views} value={view} onChange={setView} />
       )}
-      {text !== null && <CopyButton text={text} what={what} />}
-      <Button kind="quiet" icon="download" label={`Download ${what}`} onClick={() => download(bytes, file)} />
+      <div class="row">
+        {text !== null && <CopyButton text={text} what={what} />}
+        <Button
+          kind="quiet"
+          icon="download"
+          label={`Download ${what}`}
+          onClick={() => download(bytes, file)}
+        />
+      </div>
     </>
   );
   return (

@@ -4,7 +4,7 @@ import { measureLatency } from './latency.js';
 import { measureThroughput } from './throughput.js';
 
 export async function full(rig, { runs }) {
-  const workload = { count: 60_000, urls: [`${rig.origins[0]}/hook`] };
+  const workload = { count: 32_000, urls: [`${rig.origins[0]}/hook`] };
   const settings = { options: { destinationConcurrency: 256 } };
   const measure = async (trial) => (await measureThroughput(rig, trial, settings, workload)).perSecond;
 

@@ -43,19 +43,19 @@ export async function measureThroughput(rig, { open, close }, settings, { count,
 
 const wide = { destinationConcurrency: 256 };
 const SENDERS = {
-  ceiling: { label: 'undici and HMAC, nothing stored', name: 'ceiling', count: 100_000 },
-  recipe: { label: 'hand-written recipe', name: 'recipe', count: 15_000 },
-  graphile: { label: 'graphile-worker', name: 'graphile', count: 25_000 },
+  ceiling: { label: 'undici and HMAC, nothing stored', name: 'ceiling', count: 80_000 },
+  recipe: { label: 'hand-written recipe', name: 'recipe', count: 10_000 },
+  graphile: { label: 'graphile-worker', name: 'graphile', count: 16_000 },
   graphileLog: {
     label: 'graphile-worker, log batched by hand',
     name: 'graphile',
     options: { batchLog: true },
-    count: 40_000,
+    count: 20_000,
   },
-  redis: { label: 'Surehook on Redis, cap 256', options: wide, count: 60_000 },
-  postgres: { label: 'Surehook on Postgres alone, cap 256', queue: 'postgres', options: wide, count: 60_000 },
-  redisDefault: { label: 'Surehook on Redis, defaults', count: 50_000 },
-  postgresDefault: { label: 'Surehook on Postgres alone, defaults', queue: 'postgres', count: 50_000 },
+  redis: { label: 'Surehook on Redis, cap 256', options: wide, count: 32_000 },
+  postgres: { label: 'Surehook on Postgres alone, cap 256', queue: 'postgres', options: wide, count: 32_000 },
+  redisDefault: { label: 'Surehook on Redis, defaults', count: 24_000 },
+  postgresDefault: { label: 'Surehook on Postgres alone, defaults', queue: 'postgres', count: 24_000 },
 };
 
 function comparison(title, keys, { destinations = 1, bodies = 1024, share = 1 } = {}) {
@@ -86,18 +86,18 @@ function comparison(title, keys, { destinations = 1, bodies = 1024, share = 1 } 
   };
 }
 
-const ALL = Object.keys(SENDERS);
-const without = (...keys) => ALL.filter((key) => !keys.includes(key));
+export const one = comparison('1 KiB bodies, 64 callers, one destination', Object.keys(SENDERS));
 
-export const one = comparison('1 KiB bodies, 64 callers, one destination', ALL);
-
-export const many = comparison('1 KiB bodies, 64 callers, 1,000 destinations', without('redis', 'postgres'), {
-  destinations: 1000,
-  share: 0.8,
-});
+export const many = comparison(
+  '1 KiB bodies, 64 callers, 1,000 destinations',
+  ['recipe', 'graphile', 'redisDefault', 'postgresDefault'],
+  {
+    destinations: 1000,
+  },
+);
 
 export const octokit = comparison(
   'The @octokit/webhooks-examples payloads, 64 callers, one destination',
-  without('postgresDefault'),
-  { bodies: 'octokit', share: 0.5 },
+  ['recipe', 'graphile', 'redis', 'postgres', 'redisDefault'],
+  { bodies: 'octokit', share: 0.75 },
 );

@@ -1,7 +1,7 @@
 import { resolveConfig, settingName } from './common/config.js';
 import { Emitter } from './common/emitter.js';
 import { SurehookError } from './common/errors.js';
-import { createLogger, type Logger } from './common/logger.js';
+import { createLogger, guardLogger, type Logger } from './common/logger.js';
 import type { Settings } from './common/settings.js';
 import { type Clock, DatabaseClock } from './db/clock.js';
 import { CommitWatcher } from './db/commit-watcher.js';
@@ -45,7 +45,7 @@ export function createContext({
   const config = resolveConfig(settings);
   expectMethods('logger', given, ['debug', 'info', 'warn', 'error']);
   expectMethods('clock', injected, ['now']);
-  const logger = given ?? createLogger(config.logLevel);
+  const logger = given ? guardLogger(given) : createLogger(config.logLevel);
   const allow = parseAllowList(config.allowHosts, settingName('allowHosts'));
   const schemes = createSchemeRegistry(custom);
   const clock = new DatabaseClock(injected);

@@ -6,6 +6,7 @@ import { hasCode, invalid, renameField } from './common/errors.js';
 import { MAX_TIMEOUT_MS, type NetworkSettings } from './common/settings.js';
 import { duration, label, validate } from './common/validate.js';
 import { type BodyInput, bodyFields, encodeBody } from './deliveries/body.js';
+import { USER_AGENT } from './deliveries/request.js';
 import { DEFAULT_SCHEME, readSecretEnv, type Signing, signingSpec } from './secrets/signing-spec.js';
 import { createSchemeRegistry } from './signing/registry.js';
 import type { SigningScheme } from './signing/scheme.js';
@@ -98,7 +99,7 @@ function prepare(message: z.output<typeof postMessage>, context: Context): PostR
     body,
     timeoutMs: message.timeout ?? context.timeout,
     headers: {
-      'user-agent': 'Surehook',
+      'user-agent': USER_AGENT,
       ...headers,
       ...(authorization && { authorization }),
       'content-type': contentType,

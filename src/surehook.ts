@@ -1,7 +1,6 @@
 import { type CallbackApi, createCallbackFeature, type WorkerOptions } from './callbacks/feature.js';
 import { ignore } from './common/async.js';
 import { hasCode, invalid, SurehookError } from './common/errors.js';
-import type { Logger } from './common/logger.js';
 import { createContext, type SurehookOptions } from './create-context.js';
 import type { TransactionOptions } from './db/caller-transaction.js';
 import { migrate } from './db/migrate.js';
@@ -51,7 +50,7 @@ export interface Surehook extends CallbackApi, OperationsApi {
  * reported by the first call that needs it.
  */
 export async function createSurehook(options: SurehookOptions = {}): Promise<Surehook> {
-  const ctx = createContext({ ...options, logger: options.logger && guardLogger(options.logger) });
+  const ctx = createContext(options);
   const hooks = assemble(ctx);
   try {
     await ctx.vault.open();
@@ -61,23 +60,6 @@ export async function createSurehook(options: SurehookOptions = {}): Promise<Sur
     throw error;
   }
   return hooks;
-}
-
-/** Drops what a host's logger throws or rejects with, which would otherwise end the worker's loop. */
-function guardLogger(logger: Logger): Logger {
-  const at = (level: keyof Logger): Logger[keyof Logger] => {
-    // What is no method stays as it is, for the check of the options to refuse.
-    if (typeof logger[level] !== 'function') return logger[level];
-    return (fields, message) => {
-      try {
-        const result: unknown = logger[level](fields, message);
-        if (result instanceof Promise) result.catch(ignore);
-      } catch {
-        // There is nowhere left to report it.
-      }
-    };
-  };
-  return { debug: at('debug'), info: at('info'), warn: at('warn'), error: at('error') };
 }
 
 function assemble(ctx: Context): Surehook {

@@ -46,4 +46,11 @@ export function renameField(error: unknown, rename: (field: string | undefined) 
 /** A caller's text, short and escaped, for use inside a message. */
 export const quote = (text: string) => JSON.stringify(text.length > 80 ? `${text.slice(0, 80)}…` : text);
 
-export const messageOf = (error: unknown) => (error instanceof Error ? error.message : String(error));
+/** It never throws, whatever a user's code threw. */
+export function messageOf(error: unknown): string {
+  try {
+    return String(error instanceof Error ? error.message : error);
+  } catch {
+    return 'it threw a value that cannot be shown as text';
+  }
+}

@@ -27,3 +27,18 @@ export function createLogger(level: LogLevel): Logger {
   }
   return pino({ name: 'surehook', level }, { write });
 }
+
+/** Drops what a host's logger throws or rejects with, which would otherwise end the worker's loop. */
+export function guardLogger(logger: Logger): Logger {
+  const at =
+    (level: keyof Logger): LogMethod =>
+    (fields, message) => {
+      try {
+        const result: unknown = logger[level](fields, message);
+        if (result instanceof Promise) result.catch(() => {});
+      } catch {
+        // There is nowhere left to report it.
+      }
+    };
+  return { debug: at('debug'), info: at('info'), warn: at('warn'), error: at('error') };
+}

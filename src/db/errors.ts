@@ -2,7 +2,6 @@ import { SurehookError } from '../common/errors.js';
 
 export const LOCK_NOT_AVAILABLE = '55P03';
 export const DEADLOCK = '40P01';
-export const UNIQUE_VIOLATION = '23505';
 
 const SQLSTATE = /^[0-9][0-9A-Z]{4}$|^(P0|XX|F0|HV)[0-9A-Z]{3}$/;
 // Connection faults, refused logins, a missing database, exhausted resources, shutdowns and timeouts.

@@ -24,8 +24,8 @@ export interface Decision {
   retryAfterMs?: number;
 }
 
-export const MAX_JITTER = 0.1;
-export const MAX_RETRY_AFTER_MS = DAY;
+const MAX_JITTER = 0.1;
+const MAX_RETRY_AFTER_MS = DAY;
 
 /** What follows an attempt. `random` lies from 0 to 1. */
 export function decide(

@@ -19,6 +19,8 @@ export interface Stored {
   isNew: boolean;
   /** Its key was used before, for something else. */
   conflicts: boolean;
+  /** Its key was taken, and what took it could not be read. */
+  lookupError?: unknown;
 }
 
 const BATCH_ROWS = 1000;
@@ -107,7 +109,11 @@ export class Outbox {
     const repeats = submissions.filter(
       ({ body }) => body.idempotencyKey !== undefined && !fresh.has(body.id),
     );
-    const earlier = await this.#findEarlier(on, repeats);
+    // The others in this batch may be committed by now, so a failure here must not be theirs.
+    const earlier = await this.#findEarlier(on, repeats).catch((lookupError) => {
+      const unread = { deliveries: [], isNew: false, conflicts: false, lookupError };
+      return new Map<string, Stored>(repeats.map(({ body }) => [body.id, { ...unread, bodyId: body.id }]));
+    });
     const stored = submissions.map(
       ({ body, deliveries }): Stored =>
         earlier.get(body.id) ?? {
@@ -170,6 +176,7 @@ export class Outbox {
 }
 
 function refuseConflicts(submissions: Submission[], stored: Stored[]): Stored[] {
+  for (const { lookupError } of stored) if (lookupError) throw lookupError;
   const index = stored.findIndex(({ conflicts }) => conflicts);
   if (index < 0) return stored;
   const key = quote(submissions[index]?.body.idempotencyKey ?? '');

@@ -24,7 +24,7 @@ export interface HealthChange {
 }
 
 /** Distinct deliveries, so that no single message can open a breaker however often it fails. */
-export const OPENING_FAILURES = 5;
+const OPENING_FAILURES = 5;
 const FIRST_PROBE_MS = 5 * SECOND;
 // Under a minute, with room for a late wake.
 const LONGEST_PROBE_MS = 55 * SECOND;

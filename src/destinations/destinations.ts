@@ -78,7 +78,7 @@ export interface DestinationsContext extends Storage {
   registry: DestinationRegistry;
 }
 
-export const MAX_COUNTED_BACKLOG = 100_000;
+const MAX_COUNTED_BACKLOG = 100_000;
 
 export const limitFields = {
   concurrency: z.number().int().min(1).max(MAX_CONCURRENCY).nullish(),

@@ -29,7 +29,7 @@ export interface EraseResult {
   count: number;
 }
 
-export const eraseInput = z.strictObject({ deliveryId: z.string().optional(), tenant: label.optional() });
+const eraseInput = z.strictObject({ deliveryId: z.string().optional(), tenant: label.optional() });
 
 interface Erasable extends Found {
   tenant: string;

@@ -122,16 +122,11 @@ async function readBodies({ db }: Context, claimed: Claimed[]): Promise<(Body | 
   return ids.map((id) => byId.get(id));
 }
 
-// A user's own code threw this, so it can be any value, and Postgres must be able to store it.
-function oneLine(error: unknown): string {
-  try {
-    return String(messageOf(error))
-      .slice(0, 500)
-      .replace(/[\p{Cc}\p{Cs}]+/gu, ' ');
-  } catch {
-    return 'it threw a value that cannot be shown as text';
-  }
-}
+// A user's own code wrote this message, and Postgres must be able to store it.
+const oneLine = (error: unknown) =>
+  messageOf(error)
+    .slice(0, 500)
+    .replace(/[\p{Cc}\p{Cs}]+/gu, ' ');
 
 async function callHandler(handler: Handler, body: Buffer, timeoutMs: number): Promise<Outcome> {
   const began = performance.now();

@@ -207,9 +207,11 @@ export class Dispatcher {
     if (closed) {
       this.#upkeep.add(`end ${id}`, () => endForClosed(ctx, id));
     } else if (releaseBefore !== undefined) {
-      this.#upkeep.add(`release ${id}`, () =>
-        releaseBacklog(ctx, id, releaseBefore).finally(() => this.#lanes.rouse(id)),
-      );
+      this.#upkeep.add(`release ${id}`, async () => {
+        const more = await releaseBacklog(ctx, id, releaseBefore);
+        this.#lanes.rouse(id);
+        return more;
+      });
     }
   }
 }

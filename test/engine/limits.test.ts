@@ -3,6 +3,7 @@ import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { SECOND } from '../../src/common/duration.js';
 import { waitForDelivery } from '../../src/testing/index.js';
+import { Lanes } from '../../src/worker/lanes.js';
 import { allocate } from '../../src/worker/slots.js';
 import { BACKENDS, deferred, listen, manualClock, setup } from '../support/harness.js';
 
@@ -153,4 +154,14 @@ describe('dividing slots', () => {
     expect(allocate([{ id: 'x', tenant: 'other', held: 0, speed: 'prompt' }], capacity)).toHaveLength(1);
     expect(allocate([{ id: 'y', tenant: 'other', held: 0, speed: 'unknown' }], capacity)).toHaveLength(1);
   });
+});
+
+test('a backlog that seems to end at its bookmark is looked at once more, from the start', () => {
+  const lanes = new Lanes(8, undefined, () => {});
+  const survey = (readyAt) => lanes.surveyed({ id: 'd', now: 9000, readyAt, room: 0 });
+  lanes.started({ destinationId: 'd', tenant: 't', weight: 1, dueAt: 5000 }, 9000);
+  survey(5001);
+  expect([lanes.bookmarks.get('d'), lanes.anyReady]).toEqual([4999, false]);
+  survey(null);
+  expect([lanes.bookmarks.size, lanes.anyReady]).toEqual([0, true]);
 });

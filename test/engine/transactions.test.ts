@@ -4,7 +4,7 @@ import pg from 'pg';
 import postgres from 'postgres';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { waitForDelivery } from '../../src/testing/index.js';
-import { BACKENDS, deferred, listen, manualClock, setup } from '../support/harness.js';
+import { BACKENDS, deferred, listen, setup } from '../support/harness.js';
 
 function postgresJs(url, options = {}) {
   const client = postgres(url, options);
@@ -174,25 +174,15 @@ test('a row that Postgres rejects fails its own caller only, and its error quote
     expect(shown).not.toContain(data);
 });
 
-test('a transaction that commits while a later backlog drains is still found', async () => {
-  const clock = manualClock();
-  const { hooks, databaseUrl } = await setup({
-    clock,
-    sweepInterval: 'off',
-    worker: false,
-    destinationConcurrency: 2,
-  });
-  const lastReply = deferred();
-  const receiver = await listen({ respond: ({ body }) => (Number(body) < 18 ? 200 : lastReply.promise) });
-  const early = await postgresJs(databaseUrl).begin(async (tx) => {
-    const sent = await hooks.send({ url: receiver.url, payload: -1 }, { tx });
-    clock.advance(60_000);
-    await hooks.sendMany(Array.from({ length: 21 }, (_, payload) => ({ url: receiver.url, payload })));
-    clock.advance(60_000);
-    await hooks.startWorker();
-    await receiver.waitFor(20);
-    return sent;
-  });
-  lastReply.resolve(200);
-  expect(await waitForDelivery(hooks, early.id)).toMatchObject({ status: 'succeeded' });
+test('a failure to read an earlier delivery is not reported to the callers whose rows were stored', async () => {
+  const { hooks, sql } = await setup({ worker: false });
+  const message = { url: 'http://127.0.0.1:9/', payload: 1 };
+  await hooks.send({ ...message, idempotencyKey: 'k' });
+  await sql('alter table surehook.endpoints rename to hidden');
+  const results = await Promise.allSettled([
+    hooks.send({ ...message, idempotencyKey: 'k' }),
+    hooks.send(message),
+  ]);
+  expect(results).toMatchObject([{ reason: { code: 'database_error' } }, { status: 'fulfilled' }]);
+  expect(await hooks.deliveries.count()).toBe(2);
 });

@@ -1,1 +1,0 @@
-CREATE INDEX "destinations_closed" ON "surehook"."destinations" USING btree ("id") WHERE closed is not null;

@@ -26,10 +26,12 @@ function drain(rig, { count, bodies, replicas = 1, replyAfterMs, options }) {
 
 const options = { destinationConcurrency: 256 };
 
-export async function backlog(rig, { runs }) {
+// The million takes minutes, so it runs once, between two runs of the small backlog.
+export async function backlog(rig) {
   const cases = [
     { label: '100,000 of 1 KiB', count: 100_000, options },
     { label: '1,000,000 of 1 KiB', count: 1_000_000, options },
+    { label: '100,000 of 1 KiB, again', count: 100_000, options },
     {
       label: '2,000 of 1 MiB, replies after 100 ms',
       count: 2000,
@@ -38,7 +40,7 @@ export async function backlog(rig, { runs }) {
       options,
     },
   ];
-  const results = await inTurns(runs, cases, (each) => drain(rig, each));
+  const results = await inTurns(1, cases, (each) => drain(rig, each));
   printTable(
     'Draining a backlog, one worker, cap 256',
     results.map(({ label, all }) => ({

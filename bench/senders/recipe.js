@@ -4,7 +4,7 @@ import postgres from 'postgres';
 import { post } from './http.js';
 
 /** The usual hand-written sender: insert, one BullMQ job, select, POST, update and log. */
-export async function open({ databaseUrl, redisUrl, concurrency = 256, poolSize = 10 }) {
+export async function open({ databaseUrl, redisUrl, concurrency = 64, poolSize = 10 }) {
   const sql = postgres(databaseUrl, { max: poolSize, onnotice() {} });
   await sql`
     create table if not exists deliveries (id bigint generated always as identity primary key, url text not null,

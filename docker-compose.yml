@@ -55,7 +55,7 @@ services:
       - --maxmemory-policy
       - noeviction
       - --save
-      - ''
+      - ""
       - --requirepass
       - ${REDIS_PASSWORD:?set it in .env}
     environment:
@@ -75,7 +75,7 @@ services:
 
   api:
     <<: *server
-    command: [serve, --host, 0.0.0.0, --port, '8080']
+    command: [serve, --host, 0.0.0.0, --port, "8080"]
     ports:
       - 127.0.0.1:${API_PORT:-8080}:8080
     healthcheck:
@@ -84,7 +84,7 @@ services:
 
   worker:
     <<: *server
-    command: [worker, --host, 0.0.0.0, --port, '8081']
+    command: [worker, --host, 0.0.0.0, --port, "8081"]
     deploy:
       replicas: 2
     healthcheck:

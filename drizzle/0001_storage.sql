@@ -1,4 +1,4 @@
--- Storage settings, which drizzle's schema cannot express.
+-- Storage and planner settings, which drizzle's schema cannot express.
 
 -- Compressing bodies costs more time than it saves in I/O. Up to a page, they stay in their row.
 ALTER TABLE "surehook"."bodies" ALTER COLUMN "bytes" SET STORAGE EXTERNAL;--> statement-breakpoint
@@ -10,4 +10,10 @@ ALTER TABLE "surehook"."webhook_deliveries" SET (
   fillfactor = 45, autovacuum_vacuum_scale_factor = 0.01, autovacuum_vacuum_threshold = 10000,
   autovacuum_analyze_scale_factor = 0.02
 );--> statement-breakpoint
-ALTER TABLE "surehook"."destinations" SET (fillfactor = 40);
+ALTER TABLE "surehook"."destinations" SET (fillfactor = 40);--> statement-breakpoint
+
+-- Tenants have their own destinations and event types. A planner that takes these filters to be
+-- independent expects early matches, and walks a whole index for a list that has none.
+CREATE STATISTICS "surehook"."deliveries_filters" (mcv)
+  ON "tenant", "destination_id", "event_type", "status" FROM "surehook"."webhook_deliveries";--> statement-breakpoint
+ALTER STATISTICS "surehook"."deliveries_filters" SET STATISTICS 300;

@@ -48,7 +48,7 @@ export const hung = scenario(
 );
 
 export async function idle(rig) {
-  const seconds = 30;
+  const seconds = 60;
   const rows = [];
   for (const each of QUEUES) {
     await rig.trial(async ({ open }) => {

@@ -1,6 +1,6 @@
 import { type CallbackApi, createCallbackFeature, type WorkerOptions } from './callbacks/feature.js';
 import { ignore } from './common/async.js';
-import { hasCode, invalid, SurehookError } from './common/errors.js';
+import { alreadyClosed, hasCode, invalid } from './common/errors.js';
 import { createContext, type SurehookOptions } from './create-context.js';
 import type { TransactionOptions } from './db/caller-transaction.js';
 import { migrate } from './db/migrate.js';
@@ -78,8 +78,7 @@ function assemble(ctx: Context): Surehook {
 
   /** Lets `close` wait for a call, and refuses one that comes after it. */
   function tracked<Result>(call: () => Promise<Result>): Promise<Result> {
-    if (!accepting)
-      return Promise.reject(new SurehookError('closed', 'this Surehook was closed; create another'));
+    if (!accepting) return Promise.reject(alreadyClosed());
     const result = call();
     underWay++;
     result.then(ended, ended);

@@ -1,13 +1,11 @@
 import { and, type SQL, sql } from 'drizzle-orm';
 import { timeOfId } from '../common/ids.js';
-import { epochMs } from '../db/fragments.js';
+import { epochMs, toDate } from '../db/fragments.js';
 import type { Callback, CallbackSummary } from './callback.js';
 import type { Job, JobSummary } from './job.js';
 import { decodeResult } from './result.js';
 
 type WithTimes<Shape, Times extends keyof Shape> = Omit<Shape, Times> & Record<Times, number | null>;
-
-const toDate = (ms: number | null) => (ms === null ? null : new Date(ms));
 
 /** The condition that each given column has its value. */
 export const allEqual = (columns: Record<string, string | undefined>): SQL =>

@@ -33,6 +33,8 @@ export const invalid = (field: string, problem: string) => new SurehookError('in
 export const notFound = (what: string, id: string) =>
   new SurehookError('not_found', `no ${what} has the id ${quote(id)}`);
 
+export const alreadyClosed = () => new SurehookError('closed', 'this Surehook was closed; create another');
+
 export const hasCode = (error: unknown, code: ErrorCode): error is SurehookError =>
   error instanceof SurehookError && error.code === code;
 

@@ -5,7 +5,7 @@ import { drizzle, type PostgresJsDatabase } from 'drizzle-orm/postgres-js';
 import type postgres from 'postgres';
 import { lazily } from '../common/async.js';
 import type { Config } from '../common/config.js';
-import { SurehookError } from '../common/errors.js';
+import { alreadyClosed } from '../common/errors.js';
 import { createClient } from './client.js';
 import type { DatabaseClock } from './clock.js';
 import { rethrowTranslated, translateError } from './errors.js';
@@ -87,7 +87,7 @@ export class Database implements Executor {
   }
 
   async ready(): Promise<void> {
-    if (this.#closed) throw new SurehookError('closed', 'this Surehook was closed; create another');
+    if (this.#closed) throw alreadyClosed();
     await this.#checked();
   }
 

@@ -1,4 +1,4 @@
-import { SurehookError } from '../common/errors.js';
+import { hasCode, SurehookError } from '../common/errors.js';
 
 export const LOCK_NOT_AVAILABLE = '55P03';
 export const DEADLOCK = '40P01';
@@ -40,3 +40,6 @@ export const sqlStateOf = (error: unknown) =>
 export function rethrowTranslated(error: unknown): never {
   throw translateError(error);
 }
+
+/** Whether an error would strike any row of a batch. Only a rejected statement can be one row's fault. */
+export const strikesAnyRow = (error: unknown) => !hasCode(error, 'database_error');

@@ -24,3 +24,6 @@ export const interval = (ms: number | SQLWrapper): SQL => sql`((${ms})::float8 *
 
 /** A timestamp as Unix milliseconds. */
 export const epochMs = (time: SQLWrapper): SQL<number> => sql`(date_part('epoch', ${time}) * 1000)`;
+
+/** Reads what `epochMs` wrote. */
+export const toDate = (ms: number | null | undefined) => (typeof ms === 'number' ? new Date(ms) : null);

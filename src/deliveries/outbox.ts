@@ -1,10 +1,10 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { sql } from 'drizzle-orm';
 import { Batcher } from '../common/batcher.js';
-import { hasCode, quote, SurehookError } from '../common/errors.js';
+import { quote, SurehookError } from '../common/errors.js';
 import { selectJson } from '../db/caller-transaction.js';
 import type { Executor } from '../db/database.js';
-import { DEADLOCK, LOCK_NOT_AVAILABLE, sqlStateOf } from '../db/errors.js';
+import { DEADLOCK, LOCK_NOT_AVAILABLE, sqlStateOf, strikesAnyRow } from '../db/errors.js';
 import { jsonParam, uuidArray } from '../db/fragments.js';
 import type { Context } from './context.js';
 import type { Delivery } from './delivery.js';
@@ -42,7 +42,7 @@ export class Outbox {
           0,
         ),
       concurrency: 2,
-      isShared: (error) => !hasCode(error, 'database_error'),
+      isShared: strikesAnyRow,
     });
   }
 

@@ -1,5 +1,5 @@
 import { type SQL, sql } from 'drizzle-orm';
-import { epochMs } from '../db/fragments.js';
+import { epochMs, toDate } from '../db/fragments.js';
 import { type Delivery, isUnfinished } from './delivery.js';
 
 type Times = 'nextAttemptAt' | 'firstAttemptedAt' | 'lastAttemptAt' | 'createdAt' | 'updatedAt';
@@ -27,8 +27,6 @@ export const deliveriesJson = (selected: SQL, order: 'asc' | 'desc' = 'asc'): SQ
   left join lateral (
     select idempotency_key, content_type from surehook.bodies where id = coalesce(d.event_id, d.id) offset 0
   ) as b on true)`;
-
-const toDate = (time: number | null) => (time === null ? null : new Date(time));
 
 export function toDelivery({ ladderStartedAt, ...json }: DeliveryJson, abandonAfter: number): Delivery {
   const unfinished = isUnfinished(json.status);

@@ -5,7 +5,7 @@ import { notFound } from '../common/errors.js';
 import { readScoped, type Scope } from '../common/scope.js';
 import { MAX_CONCURRENCY } from '../common/settings.js';
 import { label, type Page, paging, toPage, validate } from '../common/validate.js';
-import { epochMs } from '../db/fragments.js';
+import { epochMs, toDate } from '../db/fragments.js';
 import { destinations, endpoints } from '../db/schema/destinations.js';
 import type { Storage } from '../db/storage.js';
 import type { WakeQueue } from '../queue/wake-queue.js';
@@ -122,7 +122,6 @@ export async function selectDestinations(
       .orderBy(order)
       .limit(limit),
   );
-  const toDate = (ms: number | null | undefined) => (typeof ms === 'number' ? new Date(ms) : null);
   return rows.map(({ row, url, backlog, nextDueAt }) => {
     const { openedAt, pace, failingSince, lastError } = row.health ?? {};
     const open = openedAt !== undefined;

@@ -1,8 +1,8 @@
 import { type SQL, sql } from 'drizzle-orm';
 import { Batcher } from '../common/batcher.js';
-import { hasCode } from '../common/errors.js';
 import { ExpiringCache } from '../common/expiring-cache.js';
 import { derivedId } from '../common/ids.js';
+import { strikesAnyRow } from '../db/errors.js';
 import { jsonParam, uuidArray } from '../db/fragments.js';
 import type { Storage } from '../db/storage.js';
 
@@ -49,7 +49,7 @@ export class DestinationRegistry {
       },
       share: () => 1 / 1000,
       concurrency: 1,
-      isShared: (error) => !hasCode(error, 'database_error'),
+      isShared: strikesAnyRow,
     });
   }
 

@@ -1,8 +1,9 @@
 import { randomUUID } from 'node:crypto';
 import { sql } from 'drizzle-orm';
 import { Batcher } from '../common/batcher.js';
-import { hasCode, invalid, quote, renameField } from '../common/errors.js';
+import { invalid, quote, renameField } from '../common/errors.js';
 import { ExpiringCache } from '../common/expiring-cache.js';
+import { strikesAnyRow } from '../db/errors.js';
 import { epochMs, textArray, uuidArray } from '../db/fragments.js';
 import type { StoredSigning } from '../db/schema/deliveries.js';
 import type { Storage } from '../db/storage.js';
@@ -64,7 +65,7 @@ export class KeyStore {
     run: (tenants) => this.#createDefaults(tenants),
     share: () => 1 / 500,
     concurrency: 1,
-    isShared: (error) => !hasCode(error, 'database_error'),
+    isShared: strikesAnyRow,
   });
 
   constructor(storage: Storage, vault: Vault, schemes: SchemeRegistry) {

@@ -1,6 +1,7 @@
 import { fileURLToPath } from 'node:url';
 import { runMigrations as migrateQueue } from 'bullmq';
 import { readMigrationFiles } from 'drizzle-orm/migrator';
+import pg from 'pg';
 import type postgres from 'postgres';
 import { ignore } from '../common/async.js';
 import { SurehookError } from '../common/errors.js';
@@ -46,8 +47,6 @@ async function applyMissing(tx: postgres.TransactionSql): Promise<number> {
 
 // Made even where Redis is the queue, so that REDIS_URL can be dropped without a migration.
 async function migrateQueueTables(connectionString: string): Promise<void> {
-  // Loaded only here: with Redis as the queue, nothing else needs this driver.
-  const { default: pg } = await import('pg');
   const client = new pg.Client({ connectionString, connectionTimeoutMillis: 5000 });
   client.on('error', ignore);
   await client.connect();

@@ -1,8 +1,8 @@
-import { createPostgresBackend, Queue, Worker } from 'bullmq';
+import { Queue, Worker } from 'bullmq';
 import { Cluster, type ClusterNode, Redis } from 'ioredis';
 import { ignore, within } from '../common/async.js';
 import type { Config } from '../common/config.js';
-import { SCHEMA_NAME } from '../common/schema-name.js';
+import { linkToPostgres, poolSettings } from './postgres-link.js';
 
 /** A job says only "these destinations have work", as pairs of id and tenant. The rows decide the rest. */
 export type Wake = [id: string, tenant: string][];
@@ -72,24 +72,17 @@ function redisBackend({ redisUrl, redisOptions }: Config): Backend {
 }
 
 function postgresBackend({ databaseUrl }: Config): Backend {
-  const connection = {
-    connectionString: databaseUrl,
-    schema: SCHEMA_NAME,
-    max: 2,
-    connectionTimeoutMillis: 3000,
-    // A job lost in a crash costs a second's delay, so it is not worth a flush to disk.
-    options: '-c synchronous_commit=off',
-  };
+  const connection = poolSettings(databaseUrl);
   return {
     name: 'postgres',
     openProducer(queueName) {
-      const queue = new Queue(queueName, { ...QUEUE_OPTIONS, connection }, createPostgresBackend);
+      const queue = new Queue(queueName, { ...QUEUE_OPTIONS, connection }, linkToPostgres);
       return producerOf(queue, () => queue.isPaused().then(() => null));
     },
     openConsumer(queueName, onWake, onError) {
       const options = { ...WORKER_OPTIONS, connection };
       const process = async (job: { data: Wake }) => onWake(job.data);
-      return consumerOf(new Worker(queueName, process, options, createPostgresBackend), onError);
+      return consumerOf(new Worker(queueName, process, options, linkToPostgres), onError);
     },
   };
 }

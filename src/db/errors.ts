@@ -7,6 +7,8 @@ const SQLSTATE = /^[0-9][0-9A-Z]{4}$|^(P0|XX|F0|HV)[0-9A-Z]{3}$/;
 // Connection faults, refused logins, a missing database, exhausted resources, shutdowns and timeouts.
 const UNAVAILABLE = /^(08|28|3D|53|57|25P04)/;
 const UNREACHABLE = /^(E[A-Z_]+|CONNECT.*|QUEUE_TIMEOUT|QUERY_TIMEOUT|CANCEL_UNANSWERED)$/;
+// node-postgres gives these no code.
+const CONNECTION_LOST = /^(Connection terminated|Client has encountered a connection error|timeout expired)/;
 // The server's text for these classes can quote the data.
 const MAY_QUOTE_DATA = /^(22|P0|XX)/;
 
@@ -27,7 +29,7 @@ export function translateError(error: unknown): SurehookError {
 function describe(code: string, message: string): SurehookError {
   if (code === '25006')
     return new SurehookError('read_only', 'the database is read-only; connect to the primary');
-  if (UNAVAILABLE.test(code) || UNREACHABLE.test(code)) {
+  if (UNAVAILABLE.test(code) || UNREACHABLE.test(code) || (!code && CONNECTION_LOST.test(message))) {
     const detail = `Postgres is unavailable (${message || code}); check DATABASE_URL and the server, then try again`;
     return new SurehookError('database_unavailable', detail);
   }

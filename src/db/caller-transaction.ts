@@ -1,8 +1,9 @@
 import { type SQLWrapper, sql } from 'drizzle-orm';
 import { z } from 'zod';
 import { invalid } from '../common/errors.js';
-import { compile, type Executor } from './database.js';
+import type { Executor } from './database.js';
 import { rethrowTranslated } from './errors.js';
+import { compile } from './template.js';
 
 /** A drizzle transaction, a postgres.js transaction, or a node-postgres client after `BEGIN`. */
 export type Transaction =

@@ -23,6 +23,12 @@ export class DatabaseClock {
     return this.#injected ? timeParam(this.#injected.now()) : sql`statement_timestamp()`;
   }
 
+  /** `now`, for a template. */
+  get nowAtEachRun(): SQL {
+    const injected = this.#injected;
+    return injected ? sql`${() => injected.now().toISOString()}::text::timestamptz` : this.now;
+  }
+
   /** The same time as this process can tell it, without a query. */
   nowMs(): number {
     return this.#injected ? this.#injected.now().getTime() : Date.now() + this.#offsetMs;

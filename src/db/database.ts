@@ -1,6 +1,5 @@
 import { isUtf8 } from 'node:buffer';
 import { type SQL, type SQLWrapper, sql } from 'drizzle-orm';
-import { PgDialect } from 'drizzle-orm/pg-core';
 import { drizzle, type PostgresJsDatabase } from 'drizzle-orm/postgres-js';
 import type postgres from 'postgres';
 import { lazily } from '../common/async.js';
@@ -11,6 +10,7 @@ import type { DatabaseClock } from './clock.js';
 import { rethrowTranslated, translateError } from './errors.js';
 import { epochMs } from './fragments.js';
 import { checkSchema } from './migrate.js';
+import { type Compiled, compile } from './template.js';
 
 /** Runs a statement on the pool or inside a transaction. Timestamps come back as text: use `epochMs`. */
 export interface Executor {
@@ -24,10 +24,6 @@ export type Orm = Pick<PostgresJsDatabase, 'select' | 'insert' | 'update' | 'del
 export interface OwnTransaction extends Executor {
   orm: Orm;
 }
-
-const dialect = new PgDialect();
-
-export const compile = (query: SQLWrapper) => dialect.sqlToQuery(query.getSQL());
 
 const QUERY_TIMEOUT_SECONDS = 8;
 const OID = { bytea: 17, unknown: 705, varchar: 1043 };
@@ -57,10 +53,11 @@ const LIMIT_TRANSACTION = sql`case when current_setting('transaction_timeout', t
 
 // These tables swing between empty and huge faster than their statistics follow, and a plan made for
 // an empty table is cached. Locking batches are written for one index each; this holds them to it.
-const PIN_PLANS = sql`select set_config('enable_seqscan', 'off', true), set_config('enable_bitmapscan', 'off', true),
+const PIN_PLANS =
+  compile(sql`select set_config('enable_seqscan', 'off', true), set_config('enable_bitmapscan', 'off', true),
   set_config('enable_hashjoin', 'off', true), set_config('enable_mergejoin', 'off', true),
   set_config('enable_sort', 'off', true), set_config('jit', 'off', true),
-  set_config('plan_cache_mode', 'force_generic_plan', true), ${LIMIT_TRANSACTION}`;
+  set_config('plan_cache_mode', 'force_generic_plan', true), ${LIMIT_TRANSACTION}`);
 
 /** The pool. Each call first makes sure of the schema, and throws only errors that are safe to log. */
 export class Database implements Executor {
@@ -107,7 +104,9 @@ export class Database implements Executor {
    * Runs prepared statements as one transaction in one round trip, each with a fresh snapshot, on index
    * scans and nested loops only. No lock is held while the server waits for this process.
    */
-  async batch<Results extends unknown[][]>(...queries: { [Index in keyof Results]: SQL }): Promise<Results> {
+  async batch<Results extends unknown[][]>(
+    ...queries: { [Index in keyof Results]: SQL | Compiled }
+  ): Promise<Results> {
     await this.ready();
     const statements = [PIN_PLANS, ...queries].map((query) => this.#statement(query));
     const results = await this.#client.batch(statements).catch(rethrowTranslated);
@@ -151,8 +150,8 @@ export class Database implements Executor {
   }
 
   // With every parameter typed, the driver need not ask the server about it in mid-transaction.
-  #statement(query: SQLWrapper) {
-    const { sql: text, params } = compile(query);
+  #statement(query: SQLWrapper | Compiled) {
+    const { sql: text, params } = 'getSQL' in query ? compile(query) : query;
     const typed = params.map((value) => this.#client.typed(value, typeOf(value)));
     return this.#client.unsafe(text, typed as never[], { prepare: this.#prepare, simple: false });
   }

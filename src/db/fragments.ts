@@ -1,5 +1,6 @@
 import { type SQL, type SQLWrapper, sql } from 'drizzle-orm';
 import { quoteElement } from './row-source.js';
+import { mapParam, type Param } from './template.js';
 
 // Each parameter is bound as text and cast in SQL, so it reads the same through any driver's serializers.
 
@@ -9,9 +10,8 @@ export const jsonbParam = (value: unknown): SQL =>
   sql`${value === null || value === undefined ? null : JSON.stringify(value)}::text::jsonb`;
 
 /** For values that are already known to be UUIDs. */
-export const uuidArray = (ids: readonly string[]): SQL => sql`${`{${ids.join(',')}}`}::text::uuid[]`;
-
-export const intArray = (values: readonly number[]): SQL => sql`${`{${values.join(',')}}`}::text::int[]`;
+export const uuidArray = (ids: Param<readonly string[]>): SQL =>
+  sql`${mapParam(ids, (all) => `{${all.join(',')}}`)}::text::uuid[]`;
 
 export const textArray = (values: readonly string[]): SQL =>
   sql`${`{${values.map(quoteElement).join(',')}}`}::text::text[]`;

@@ -1,4 +1,5 @@
 import { type SQL, sql } from 'drizzle-orm';
+import { mapParam, type Param } from './template.js';
 
 type Value = string | number | boolean | null | undefined;
 
@@ -31,12 +32,13 @@ function toArray<Row>(rows: readonly Row[], [type, read]: Column<Row>): string |
  * Makes `select …` of rows that travel as one array for each column. The first column must have no nulls.
  * On the paths that every delivery takes, this is much cheaper for Postgres than JSON.
  */
-export function rowSource<Row>(columns: Record<string, Column<Row>>): (rows: readonly Row[]) => SQL {
+export function rowSource<Row>(columns: Record<string, Column<Row>>): (rows: Param<readonly Row[]>) => SQL {
   const entries = Object.entries(columns);
   const casts = entries.map(([name, [type]], index) => {
     const next = index < entries.length - 1 ? ', unnest(' : '';
     return `::text::${type}[]) as ${name}${next}`;
   });
   const template = ['select unnest(', ...casts] as unknown as TemplateStringsArray;
-  return (rows) => sql(template, ...entries.map(([, column]) => toArray(rows, column)));
+  return (rows) =>
+    sql(template, ...entries.map(([, column]) => mapParam(rows, (all) => toArray(all, column))));
 }

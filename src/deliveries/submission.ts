@@ -57,8 +57,11 @@ export interface Inserted {
 // Another caller's open transaction may hold the same key. Give up soon, so that it holds up no batch.
 const IMPATIENT = sql`where (select set_config('lock_timeout', '20ms', true)) is not null`;
 
+type BodyRow = { body: NewBody; start: number; sealed: Buffer | null };
+type DeliveryRow = { body: NewBody; delivery: NewDelivery };
+
 // All bodies travel as one parameter, which the statement cuts apart: no array or JSON escaping touches them.
-const bodyRows = rowSource<{ body: NewBody; start: number; sealed: Buffer | null }>({
+const bodyRows = rowSource<BodyRow>({
   id: ['uuid', ({ body }) => body.id],
   tenant: ['text', ({ body }) => body.tenant],
   type: ['text', ({ body }) => body.contentType],
@@ -71,7 +74,7 @@ const bodyRows = rowSource<{ body: NewBody; start: number; sealed: Buffer | null
   size: ['int', ({ body }) => body.bytes.length],
 });
 
-const deliveryRows = rowSource<{ body: NewBody; delivery: NewDelivery }>({
+const deliveryRows = rowSource<DeliveryRow>({
   id: ['uuid', ({ delivery }) => delivery.id],
   destination: ['uuid', ({ delivery }) => delivery.destinationId],
   event: ['uuid', ({ body, delivery }) => (delivery.id === body.id ? null : body.id)],
@@ -96,8 +99,8 @@ export async function insertSubmissions(
   { impatient }: { impatient: boolean },
 ): Promise<Inserted> {
   const { cipher } = await ctx.vault.open();
-  const bodies: Parameters<typeof bodyRows>[0][number][] = [];
-  const deliveries: Parameters<typeof deliveryRows>[0][number][] = [];
+  const bodies: BodyRow[] = [];
+  const deliveries: DeliveryRow[] = [];
   let start = 1;
   for (const { body, deliveries: own } of submissions) {
     bodies.push({ body, start, sealed: body.confidential && cipher.seal(body.id, body.confidential) });

@@ -1,5 +1,6 @@
 import { type SQL, sql } from 'drizzle-orm';
 import { uuidArray } from '../db/fragments.js';
+import type { Param } from '../db/template.js';
 import type { EndReason } from './delivery.js';
 
 // Changes of state that no attempt causes. Each runs after `lockDestinations`, and selects rows `d`.
@@ -51,7 +52,7 @@ export const endRows = (rows: SQL, reason: EndReason, now: SQL): SQL => sql`
  * Keeps one head for each ordering key. A delivery that joins or leaves a line only marks itself, since
  * a caller's transaction can take no lock; this settles those marks, a bounded number at a time.
  */
-export const advanceLines = (destinationIds: readonly string[]): SQL => sql`
+export const advanceLines = (destinationIds: Param<readonly string[]>): SQL => sql`
   with moved as (
     select d.* from unnest(${uuidArray(destinationIds)}) as t (id)
     cross join lateral (

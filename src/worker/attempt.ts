@@ -5,6 +5,7 @@ import { formatDuration } from '../common/duration.js';
 import { hasCode, messageOf } from '../common/errors.js';
 import { uuidArray } from '../db/fragments.js';
 import type { StoredSigning } from '../db/schema/deliveries.js';
+import { template } from '../db/template.js';
 import type { Context } from '../deliveries/context.js';
 import { type Confidential, DEFAULT_SIGNING, headersFor } from '../deliveries/request.js';
 import { endAttemptSpan, startAttemptSpan } from '../deliveries/tracing.js';
@@ -113,11 +114,15 @@ export class Attempts {
   }
 }
 
+const selectBodies = template<string[]>(
+  (ids) => sql`
+    select id, bytes, content_type as "contentType", signing, sealed, traceparent
+    from surehook.bodies where id = any(${uuidArray(ids)})`,
+);
+
 async function readBodies({ db }: Context, claimed: Claimed[]): Promise<(Body | undefined)[]> {
   const ids = claimed.map(({ id, eventId }) => eventId ?? id);
-  const [rows] = await db.batch<[Body[]]>(sql`
-    select id, bytes, content_type as "contentType", signing, sealed, traceparent
-    from surehook.bodies where id = any(${uuidArray(ids)})`);
+  const [rows] = await db.batch<[Body[]]>(selectBodies(ids));
   const byId = new Map(rows.map((row) => [row.id, row]));
   return ids.map((id) => byId.get(id));
 }

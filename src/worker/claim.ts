@@ -1,7 +1,10 @@
+import { randomUUID } from 'node:crypto';
 import { type SQL, sql } from 'drizzle-orm';
 import { SECOND } from '../common/duration.js';
-import { epochMs, intArray, interval, uuidArray } from '../db/fragments.js';
+import { epochMs, interval } from '../db/fragments.js';
+import { rowSource } from '../db/row-source.js';
 import type { StoredSigning } from '../db/schema/deliveries.js';
+import { mapParam, type Param } from '../db/template.js';
 import type { Context } from '../deliveries/context.js';
 import type { Progress } from '../deliveries/ladder.js';
 import {
@@ -57,18 +60,22 @@ export interface Ask {
   slots: number;
 }
 
-/** For some destinations, the due time from which to look for work. See `Lanes.bookmarks`. */
-export type Bookmarks = ReadonlyMap<string, number>;
+/** An ask, and the due time from which to look for work. See `Lanes.bookmarks`. */
+export interface BookmarkedAsk extends Ask {
+  bookmark: number;
+}
+
+const askColumns = rowSource<BookmarkedAsk>({
+  id: ['uuid', ({ id }) => id],
+  slots: ['int', ({ slots }) => slots],
+  ms: ['float8', ({ bookmark }) => bookmark],
+});
 
 /** Selects `id`, `slots` and `bookmark`. */
-export const askRows = (asks: readonly Ask[], bookmarks: Bookmarks): SQL => sql`
-  select id, slots, to_timestamp(ms / 1000) as bookmark
-  from unnest(${uuidArray(asks.map(({ id }) => id))}, ${intArray(asks.map(({ slots }) => slots))},
-    ${`{${asks.map(({ id }) => bookmarks.get(id) ?? 0)}}`}::text::float8[]) as ask (id, slots, ms)`;
+export const askRows = (asks: Param<readonly BookmarkedAsk[]>): SQL =>
+  sql`select id, slots, to_timestamp(ms / 1000) as bookmark from (${askColumns(asks)}) as ask`;
 
 export interface ClaimOptions {
-  bookmarks: Bookmarks;
-  token: string;
   handlers: readonly string[];
   /** A body fills one slot for each of this many bytes. */
   slotBytes: number;
@@ -79,17 +86,22 @@ export interface ClaimOptions {
  * the slots offered allow. Runs after `lockDestinations`, so no row lock is needed to pick them.
  * Bodies are read afterwards: a large reply to a frozen worker would block with the locks held.
  */
-export function claimDue({ config, clock }: Context, asks: readonly Ask[], options: ClaimOptions): SQL {
-  const now = clock.now;
+export function claimDue(
+  { config, clock }: Context,
+  asks: Param<readonly BookmarkedAsk[]>,
+  options: ClaimOptions,
+): SQL {
+  const now = clock.nowAtEachRun;
+  const token = mapParam(asks, () => randomUUID());
   const permitsFrom = sql`greatest(t.next_permit_at, ${now} - ${BURST})`;
   const permits = sql`floor(date_part('epoch', ${now} - ${permitsFrom}) * t.rate_limit) + 1`;
-  const offered = asks.reduce((sum, { slots }) => sum + slots, 0);
+  const offered = mapParam(asks, (all) => all.reduce((sum, { slots }) => sum + slots, 0));
   return sql`
     with gate as materialized (
       select t.id, ask.slots, ask.bookmark, ${BREAKER_OPEN} as probe, e.url, e.signing, e.sealed, e.timeout_ms,
         greatest(0, least(ask.slots, ${room(config.destinationConcurrency)}, ${permits}))::int as room,
         case when ${PROBING} then 'infinity' else ${now} end as horizon
-      from (${askRows(asks, options.bookmarks)}) as ask
+      from (${askRows(asks)}) as ask
       cross join lateral (select * from surehook.destinations where id = ask.id offset 0) as t
       left join lateral (select * from surehook.endpoints where id = t.id and t.origin is null offset 0) as e on true
       where ${servable(options.handlers)} and (${OPENS_AT} > ${now}) is not true
@@ -106,7 +118,7 @@ export function claimDue({ config, clock }: Context, asks: readonly Ask[], optio
       ) as due
       where due.filled < t.slots
     ), leased as (
-      update surehook.webhook_deliveries d set lease_token = ${options.token}::uuid, leased_at = ${now},
+      update surehook.webhook_deliveries d set lease_token = ${token}::uuid, leased_at = ${now},
         lease_expires_at = ${now} + ${interval(sql`p.timeout_ms + ${LEASE_GRACE_MS}::int`)}
       from picked p where d.ctid = p.row and p.filled < ${offered}::int
       returning ${LEASED_COLUMNS}, coalesce(d.url, p.url) as url, d.body_bytes as "bodyBytes",

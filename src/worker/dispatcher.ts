@@ -5,7 +5,7 @@ import type { Context } from '../deliveries/context.js';
 import type { DestinationRef } from '../queue/wake-queue.js';
 import type { Attempts } from './attempt.js';
 import { type Claimed, LEASE_GRACE_MS } from './claim.js';
-import { type Cycle, type CycleResult, runCycle } from './cycle.js';
+import { type Cycle, type CycleResult, prepareCycles, type RunCycle } from './cycle.js';
 import { affectsHealth, type Observation, updateHealth } from './health.js';
 import { Lanes, TURN_MS } from './lanes.js';
 import { type Finished, reportRecorded } from './record.js';
@@ -28,7 +28,7 @@ export class Dispatcher {
   readonly #lanes: Lanes;
   readonly #attempts: Attempts;
   readonly #upkeep: Upkeep;
-  readonly #options: { handlers: string[]; slotBytes: number };
+  readonly #runCycle: RunCycle;
   /** The lease token of each delivery that is in flight here, or has yet to be recorded. */
   readonly #leases = new Map<string, string>();
   readonly #rejections = new WeakMap<Finished, number>();
@@ -44,7 +44,7 @@ export class Dispatcher {
     this.#lanes = new Lanes(slots, ctx.queue, () => this.#kick());
     this.#attempts = attempts;
     this.#upkeep = new Upkeep(ctx);
-    this.#options = { handlers, slotBytes: Math.ceil(MAX_BYTES_IN_FLIGHT / slots) };
+    this.#runCycle = prepareCycles(ctx, { handlers, slotBytes: Math.ceil(MAX_BYTES_IN_FLIGHT / slots) });
   }
 
   get slotsInUse(): number {
@@ -117,7 +117,7 @@ export class Dispatcher {
     const claimedAt = performance.now();
     let result: CycleResult;
     try {
-      result = await runCycle(this.#ctx, cycle, { ...this.#options, bookmarks: this.#lanes.bookmarks });
+      result = await this.#runCycle(cycle, this.#lanes.bookmarks);
     } catch (error) {
       await this.#recover(cycle, error);
       return;

@@ -1,6 +1,7 @@
 import { type SQL, sql } from 'drizzle-orm';
 import { interval } from '../db/fragments.js';
 import { rowSource } from '../db/row-source.js';
+import type { Param } from '../db/template.js';
 import type { Context } from '../deliveries/context.js';
 import type { DeliveryStatus } from '../deliveries/delivery.js';
 import { type RecordedAttempt, reportAbandoned } from '../deliveries/events.js';
@@ -70,8 +71,8 @@ const outcomeRows = rowSource<Finished>({
  * lease gets through, so a worker that lost its lease cannot overwrite a newer outcome, and writing the
  * same batch twice is harmless. A cancel or a redrive that came meanwhile overrides the decision.
  */
-export function recordAttempts({ clock }: Context, finished: readonly Finished[]): SQL {
-  const now = clock.now;
+export function recordAttempts({ clock }: Context, finished: Param<readonly Finished[]>): SQL {
+  const now = clock.nowAtEachRun;
   // With no wait it keeps its place, or "at once" would mean after its destination's whole backlog.
   const retryAt = sql`case when h.wait = 0 then least(d.next_attempt_at, ${now}) else ${now} + ${interval(sql`h.wait`)} end`;
   return sql`

@@ -1,9 +1,10 @@
 import { type SQL, sql } from 'drizzle-orm';
 import { epochMs } from '../db/fragments.js';
 import type { Health } from '../db/schema/destinations.js';
+import type { Param } from '../db/template.js';
 import type { Context } from '../deliveries/context.js';
 import { readyAt, room, servable } from '../destinations/gates.js';
-import { askRows, type ClaimOptions } from './claim.js';
+import { askRows, type BookmarkedAsk } from './claim.js';
 
 /** Where a destination stands after a cycle. */
 export interface Survey {
@@ -21,11 +22,10 @@ export interface Survey {
 
 export function surveyDestinations(
   { clock, config }: Context,
-  ids: readonly string[],
-  { handlers, bookmarks }: Pick<ClaimOptions, 'handlers' | 'bookmarks'>,
+  asks: Param<readonly BookmarkedAsk[]>,
+  handlers: readonly string[],
 ): SQL {
-  const now = clock.now;
-  const asks = ids.map((id) => ({ id, slots: 0 }));
+  const now = clock.nowAtEachRun;
   return sql`
     select t.id, ${epochMs(now)} as now, t.health, t.closed is not null as closed,
       case when ${servable(handlers)} then ${epochMs(readyAt(now, sql`asked.bookmark`))} end as "readyAt",
@@ -34,7 +34,7 @@ export function surveyDestinations(
       (select true from surehook.webhook_deliveries
         where destination_id = t.id and line_place in ('arrived', 'left')
         order by line_number limit 1) is not null as "linesMoved"
-    from (${askRows(asks, bookmarks)}) as asked
+    from (${askRows(asks)}) as asked
     cross join lateral (select * from surehook.destinations where id = asked.id offset 0) as t`;
 }
 

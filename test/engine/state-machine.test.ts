@@ -3,12 +3,12 @@ import { expect, test } from 'vitest';
 import { DAY, MINUTE } from '../../src/common/duration.js';
 import { internalsOf } from '../../src/internals.js';
 import { failure } from '../../src/transport/outcome.js';
-import { runCycle } from '../../src/worker/cycle.js';
+import { prepareCycles } from '../../src/worker/cycle.js';
 import { finish } from '../../src/worker/record.js';
 import { manualClock, setup } from '../support/harness.js';
 
 const CAP = 3;
-const OPTIONS = { handlers: [], bookmarks: new Map(), slotBytes: 1024 };
+const OPTIONS = { handlers: [], slotBytes: 1024 };
 const SUCCESS = { ...failure('status', ''), statusCode: 200, errorKind: null, error: null };
 
 const pick = fc.nat(50);
@@ -36,7 +36,10 @@ test('any interleaving of claims, outcomes, crashes, redrives and cancels keeps 
     const { id: first, destinationId } = await hooks.send(message);
     const [ids, inFlight, written] = [[first], [], []];
     const cycle = (finished, slots) =>
-      runCycle(ctx, { finished, lines: [destinationId], asks: [{ id: destinationId, slots }] }, OPTIONS);
+      prepareCycles(ctx, OPTIONS)(
+        { finished, lines: [destinationId], asks: [{ id: destinationId, slots }] },
+        new Map(),
+      );
 
     async function claim(slots) {
       inFlight.push(...(await cycle([], slots)).claimed);

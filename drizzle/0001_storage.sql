@@ -12,6 +12,11 @@ ALTER TABLE "surehook"."webhook_deliveries" SET (
 );--> statement-breakpoint
 ALTER TABLE "surehook"."destinations" SET (fillfactor = 40);--> statement-breakpoint
 
+-- A delivery's last update adds a second entry to each of these. With no room for it, every page splits.
+ALTER INDEX "surehook"."webhook_deliveries_pkey" SET (fillfactor = 70);--> statement-breakpoint
+ALTER INDEX "surehook"."deliveries_by_tenant" SET (fillfactor = 70);--> statement-breakpoint
+ALTER INDEX "surehook"."deliveries_by_destination" SET (fillfactor = 70);--> statement-breakpoint
+
 -- Tenants have their own destinations and event types. A planner that takes these filters to be
 -- independent expects early matches, and walks a whole index for a list that has none.
 CREATE STATISTICS "surehook"."deliveries_filters" (mcv)

@@ -10,7 +10,7 @@ import type { Context } from './context.js';
 import type { Delivery } from './delivery.js';
 import { reportAbandoned } from './events.js';
 import { type DeliveryJson, deliveriesJson, toDelivery } from './rows.js';
-import { asStored, insertSubmissions, type Submission } from './submission.js';
+import { asStored, type InsertOptions, insertSubmissions, type Submission } from './submission.js';
 
 /** What a submission came to: its own rows, or those that its idempotency key already named. */
 export interface Stored {
@@ -21,10 +21,14 @@ export interface Stored {
   conflicts: boolean;
   /** Its key was taken, and what took it could not be read. */
   lookupError?: unknown;
+  /** Destinations that were seen to be at their cap as it was stored. */
+  full?: string[] | null;
 }
 
 const BATCH_ROWS = 1000;
 const BATCH_BYTES = 4 * 1024 * 1024;
+/** A destination with this many deliveries in one batch may be too busy to need a wake. */
+const BUSY_ROWS = 8;
 const KEY_PATIENCE_MS = 30_000;
 
 /** Commits submissions, many callers' at a time, and wakes workers once they are visible. */
@@ -98,13 +102,17 @@ export class Outbox {
   }
 
   async #writeGroups(groups: Submission[][]): Promise<Stored[][]> {
-    const { stored } = await this.#write(this.#ctx.db, groups.flat(), { impatient: true });
+    const all = groups.flat();
+    const { stored } = await this.#write(this.#ctx.db.pinned, all, {
+      impatient: true,
+      askIfFull: busyAmong(all),
+    });
     let next = 0;
     return groups.map((group) => group.map(() => stored[next++] as Stored));
   }
 
-  async #write(on: Executor, submissions: Submission[], options: { impatient: boolean }) {
-    const { now, xid, storedKeyed } = await insertSubmissions(this.#ctx, on, submissions, options);
+  async #write(on: Executor, submissions: Submission[], options: InsertOptions) {
+    const { now, xid, storedKeyed, full } = await insertSubmissions(this.#ctx, on, submissions, options);
     const fresh = new Set(storedKeyed);
     const repeats = submissions.filter(
       ({ body }) => body.idempotencyKey !== undefined && !fresh.has(body.id),
@@ -123,6 +131,7 @@ export class Outbox {
           ),
           isNew: true,
           conflicts: false,
+          full,
         },
     );
     return { stored, xid };
@@ -160,12 +169,13 @@ export class Outbox {
 
   #announce(stored: Stored[]): void {
     const ctx = this.#ctx;
-    for (const { deliveries, isNew } of stored) {
+    for (const { deliveries, isNew, full } of stored) {
       if (!isNew) continue;
       ctx.events.emit('accepted', deliveries.length);
       for (const { id, status, tenant, destinationId, eventType, subject } of deliveries) {
         if (status === 'pending') {
-          ctx.queue.wake({ id: destinationId, tenant });
+          if (full?.includes(destinationId)) ctx.queue.wakeUnhurried({ id: destinationId, tenant });
+          else ctx.queue.wake({ id: destinationId, tenant });
         } else {
           const about = { deliveryId: id, tenant, destinationId, eventType, subject };
           reportAbandoned(ctx, { ...about, reason: 'endpoint_disabled', attemptCount: 0, lastError: null });
@@ -173,6 +183,15 @@ export class Outbox {
       }
     }
   }
+}
+
+function busyAmong(submissions: Submission[]): string[] {
+  const counts = new Map<string, number>();
+  for (const { deliveries } of submissions) {
+    for (const { destinationId } of deliveries)
+      counts.set(destinationId, (counts.get(destinationId) ?? 0) + 1);
+  }
+  return [...counts].filter(([, count]) => count >= BUSY_ROWS).map(([id]) => id);
 }
 
 function refuseConflicts(submissions: Submission[], stored: Stored[]): Stored[] {

@@ -26,6 +26,7 @@ const DEEP_QUEUE = 200;
  * as they record the old, and a job costs as much as dozens of deliveries.
  */
 const PAUSE_MS = { perWake: 0.25, max: 25 };
+const UNHURRIED_MS = 200;
 
 /**
  * Tells workers which destinations have work. No caller ever waits for the backend, and a wake that
@@ -36,6 +37,8 @@ export class WakeQueue {
   readonly #name: () => Promise<string>;
   readonly #logger: Logger;
   readonly #now = new Map<string, string>();
+  readonly #unhurried = new Map<string, string>();
+  #unhurriedTimer: NodeJS.Timeout | undefined;
   #later: { wake: Wake; delay: number; jobId: string }[] = [];
   #producer: Producer | undefined;
   #flushing: Promise<void> | undefined;
@@ -55,6 +58,15 @@ export class WakeQueue {
     this.#now.set(id, tenant);
     this.#gathered++;
     this.#startFlush();
+  }
+
+  /**
+   * For a destination at its cap. Whoever records its next outcome finds the new rows, unless that was
+   * just before they were committed.
+   */
+  wakeUnhurried({ id, tenant }: DestinationRef): void {
+    this.#unhurried.set(id, tenant);
+    this.#unhurriedTimer ??= setTimeout(() => this.#hurry(), UNHURRIED_MS).unref();
   }
 
   /** The job's id is the destination and the time, so replicas that ask for the same wake add one job. */
@@ -118,6 +130,7 @@ export class WakeQueue {
 
   /** Resolves once every wake so far has reached the backend, or at once if that is down. */
   async flushed(): Promise<void> {
+    this.#hurry();
     if (!this.#up) return;
     await (this.#deep
       ? this.#addGathered()
@@ -128,6 +141,13 @@ export class WakeQueue {
     await this.flushed();
     this.#closed = true;
     await this.#producer?.close();
+  }
+
+  #hurry(): void {
+    clearTimeout(this.#unhurriedTimer);
+    this.#unhurriedTimer = undefined;
+    for (const [id, tenant] of this.#unhurried) this.wake({ id, tenant });
+    this.#unhurried.clear();
   }
 
   #startFlush(): void {

@@ -21,7 +21,7 @@ import {
 import { createCallback } from './create.js';
 import { type Ending, overdue } from './end-callbacks.js';
 import { CallbackSubmitterError, errorOf } from './errors.js';
-import { BATCH, type Parts, unlessReadOnly } from './parts.js';
+import { BATCH, catchUp, type Parts } from './parts.js';
 import { checkResultSize, encodeResult } from './result.js';
 import {
   allEqual,
@@ -183,7 +183,7 @@ async function pollCallbacks(parts: Parts, ids: string[], report: Report<string,
   const existing = changed.filter(({ state }) => state);
   for (const batch of inBatches(existing, BATCH)) {
     const late = batch.filter(({ state }) => state === 'waiting');
-    await expire(parts, late).catch(unlessReadOnly);
+    await catchUp(parts, () => expire(parts, late));
     const batchIds = batch.map(({ id }) => id);
     for (const callback of await readCallbacks(parts, batchIds)) {
       if (callback.state !== 'waiting') report(callback.id, callback);

@@ -11,6 +11,7 @@ import { createCredentials } from './credentials.js';
 import { dispatch } from './dispatch.js';
 import type { DispatchInput, JobSummary } from './job.js';
 import { createJobs, type Jobs } from './jobs.js';
+import type { Parts } from './parts.js';
 import { aFunction } from './waiters.js';
 
 /** Spread into `Surehook`. */
@@ -44,7 +45,7 @@ function readHandlers(options: WorkerOptions = {}) {
 }
 
 export function createCallbackFeature(ctx: Context, outbox: Outbox) {
-  const parts = { ctx, outbox, credentials: createCredentials(ctx) };
+  const parts: Parts = { ctx, outbox, credentials: createCredentials(ctx) };
   const { jobs, waiters: jobWaiters } = createJobs(parts);
   const { callbacks, waiters } = createCallbacks(parts, (jobId) => jobWaiters.hurry(jobId));
   const api: CallbackApi = { callbacks, jobs, dispatch: (input, options) => dispatch(parts, input, options) };
@@ -52,6 +53,10 @@ export function createCallbackFeature(ctx: Context, outbox: Outbox) {
     api,
     readHandlers,
     idOfToken: parts.credentials.idOfToken,
+    /** From now on, reading an overdue callback or job does not move it on. */
+    keepReadsPure(): void {
+      parts.readOnly = true;
+    },
     /** Runs beside each worker. */
     startChore: () => startChore(parts),
     async close(): Promise<void> {

@@ -5,7 +5,7 @@ import { type Page, validate } from '../common/validate.js';
 import { advanceJobsById, canAdvance } from './advance-jobs.js';
 import { JobFailedError } from './errors.js';
 import { JOB_ID, type Job, type JobQuery, type JobSummary, jobQuery } from './job.js';
-import { BATCH, type Parts, unlessReadOnly } from './parts.js';
+import { BATCH, catchUp, type Parts } from './parts.js';
 import {
   allEqual,
   JOB_COLUMNS,
@@ -82,7 +82,7 @@ async function readJobs(parts: Parts, ids: number[]): Promise<Job[]> {
   let rows = await read();
   const behind = rows.filter((row) => row.behind).map(({ id }) => id);
   if (behind.length > 0) {
-    await advanceJobsById(parts, behind).catch(unlessReadOnly);
+    await catchUp(parts, () => advanceJobsById(parts, behind));
     rows = await read();
   }
   return rows.map(({ behind: _, ...row }) => toJob(row));

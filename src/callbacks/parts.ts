@@ -8,12 +8,18 @@ export interface Parts {
   ctx: Context;
   outbox: Outbox;
   credentials: Credentials;
+  /** Set in a process that must change nothing. */
+  readOnly?: boolean;
 }
 
 /** Callbacks or jobs that one transaction moves on. */
 export const BATCH = 200;
 
-/** For a reader that brings rows up to date on its way. On a standby, that is left to the workers. */
-export function unlessReadOnly(error: unknown): void {
-  if (!hasCode(error, 'read_only')) throw error;
+/** Lets a reader bring rows up to date on its way. Where it may not write, that is left to the workers. */
+export async function catchUp({ readOnly }: Parts, change: () => Promise<void>): Promise<void> {
+  try {
+    if (!readOnly) await change();
+  } catch (error) {
+    if (!hasCode(error, 'read_only')) throw error;
+  }
 }

@@ -130,6 +130,18 @@ test('callbacks serve is the receiver alone, and refuses a read-only database', 
   await expectRefusal(start(args, databaseUrl), 1, /read-only/);
 });
 
+test('under --read-only, reading a job leaves it as it is stored', async () => {
+  const { hooks, databaseUrl } = await setup({ worker: false });
+  const receiver = await listen();
+  const job = await hooks.dispatch({ url: receiver.url, kind: 'a', args: {}, mode: 'sync' });
+  await hooks.deliveries.cancel(job.deliveryId);
+  const server = start(['serve', '--read-only', '--port', '0'], databaseUrl);
+  const api = clientOf((await server.waitForOutput(LISTENING))[1]);
+
+  expect((await api.get(`/api/admin/jobs/${job.id}`)).json.state).toBe('dispatching');
+  expect(await hooks.jobs.get(job.id)).toMatchObject({ state: 'cancelled' });
+});
+
 test('--read-only reaches the receiver too, and --allow-unsigned skips the signature', async () => {
   const { hooks, databaseUrl } = await setup({ worker: false });
   const { id, signature } = await hooks.callbacks.create({ name: 'a' });

@@ -1,5 +1,6 @@
 import { resolveConfig } from '../../common/config.js';
 import { checkTokens, createHandler } from '../../http/handler.js';
+import { internalsOf } from '../../internals.js';
 import { openEngine, startWorking } from '../engine.js';
 import { runUntilSignal } from '../lifecycle.js';
 import type { Address } from '../options.js';
@@ -17,6 +18,7 @@ export const serve = ({ worker = false, readOnly = false, ...address }: ServeOpt
     const server = await listen(life, address);
     const publicUrl = config.publicUrl ?? (server.isLoopback ? server.url : undefined);
     const { hooks, ctx } = await openEngine(life, { publicUrl });
+    if (readOnly) internalsOf(hooks).callbacks.keepReadsPure();
     if (worker) await startWorking(life, hooks);
     server.serve(createHandler(hooks, { readOnly, signal: life.stopping }));
     ctx.logger.info({ worker, readOnly }, `Listening on ${server.url}`);

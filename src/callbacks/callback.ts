@@ -1,9 +1,9 @@
 import { z } from 'zod';
 import type { Duration } from '../common/duration.js';
+import { DEFAULT_TENANT } from '../common/scope.js';
 import { duration, label, paging } from '../common/validate.js';
 import { callbackState } from '../db/schema/callbacks.js';
 import { type Message, routeFields, timeoutField } from '../deliveries/message.js';
-import { DEFAULT_TENANT } from '../secrets/signing-spec.js';
 
 export type CallbackState = 'waiting' | 'succeeded' | 'failed' | 'timed_out';
 

@@ -2,6 +2,7 @@ import { timingSafeEqual } from 'node:crypto';
 import { blake3 } from '@noble/hashes/blake3.js';
 import { lazily } from '../common/async.js';
 import { invalid } from '../common/errors.js';
+import { DEFAULT_CALLBACK_PREFIX } from '../common/settings.js';
 import type { Context } from '../deliveries/context.js';
 import type { CallbackHandle } from './callback.js';
 
@@ -26,7 +27,7 @@ export interface CallbackUrlParts {
 export function callbackUrl({
   baseUrl,
   id,
-  prefix = '/api/callbacks',
+  prefix = DEFAULT_CALLBACK_PREFIX,
   action = 'complete',
 }: CallbackUrlParts): string {
   return `${baseUrl.replace(/\/+$/, '')}${normalisePrefix(prefix)}/${encodeURIComponent(id)}/${action}`;

@@ -1,9 +1,9 @@
 import { z } from 'zod';
 import type { Duration } from '../common/duration.js';
+import { DEFAULT_TENANT } from '../common/scope.js';
 import { duration, instant, label, paging } from '../common/validate.js';
 import { dispatchJobState } from '../db/schema/callbacks.js';
 import { type Message, routeFields } from '../deliveries/message.js';
-import { DEFAULT_TENANT } from '../secrets/signing-spec.js';
 
 /** `dispatching` lasts from when an attempt is scheduled until its POST is answered. */
 export type JobState = 'dispatching' | 'waiting_external' | 'completed' | 'failed' | 'cancelled';

@@ -1,5 +1,6 @@
 import { ignore } from '../common/async.js';
-import { DEFAULT_SCHEME, DEFAULT_TENANT } from '../secrets/signing-spec.js';
+import { DEFAULT_TENANT } from '../common/scope.js';
+import { DEFAULT_SCHEME } from '../secrets/signing-spec.js';
 import type { Surehook } from '../surehook.js';
 import { type Receiver, type RecordedRequest, startReceiver } from '../testing/index.js';
 

@@ -2,6 +2,8 @@ import { z } from 'zod';
 import { notFound } from './errors.js';
 import { isUuid, label, validate } from './validate.js';
 
+export const DEFAULT_TENANT = 'default';
+
 /** Confines a call to one tenant: what belongs to another is "not found". */
 export interface Scope {
   tenant?: string;

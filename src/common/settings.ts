@@ -71,6 +71,7 @@ export interface Settings extends NetworkSettings {
 }
 
 export const MAX_TIMEOUT_MS = 5 * MINUTE;
+export const DEFAULT_CALLBACK_PREFIX = '/api/callbacks';
 export const MAX_CONCURRENCY = 10_000;
 
 const DEFAULT_LADDER = '30s,1m,2m,5m,15m,30m,1h,2h,4h,8h,24h';
@@ -164,7 +165,7 @@ export const settings = networkSettings.extend({
   callbackSecret: trimmed(
     z.string().regex(/^[0-9a-f]{64}$/i, 'must be 64 hex characters; make one with `openssl rand -hex 32`'),
   ).optional(),
-  callbackPrefix: trimmed(z.string()).default('/api/callbacks'),
+  callbackPrefix: trimmed(z.string()).default(DEFAULT_CALLBACK_PREFIX),
   publicUrl: parsedUrl('https', 'http').optional(),
   logLevel: fromText((text) => text.toLowerCase(), z.enum(LOG_LEVELS)).default('info'),
 });

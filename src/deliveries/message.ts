@@ -1,9 +1,10 @@
 import { z } from 'zod';
 import type { Duration } from '../common/duration.js';
+import { DEFAULT_TENANT } from '../common/scope.js';
 import { MAX_TIMEOUT_MS } from '../common/settings.js';
 import { duration, instant, label, validate } from '../common/validate.js';
 import type { StoredSigning } from '../db/schema/deliveries.js';
-import { DEFAULT_TENANT, type Signing, signingSpec } from '../secrets/signing-spec.js';
+import { type Signing, signingSpec } from '../secrets/signing-spec.js';
 import { type BodyInput, bodyFields, type EncodedBody, encodeBody } from './body.js';
 import type { Context } from './context.js';
 import {

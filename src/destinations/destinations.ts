@@ -2,7 +2,7 @@ import { and, desc, eq, lt, type SQL, sql } from 'drizzle-orm';
 import { alias } from 'drizzle-orm/pg-core';
 import { z } from 'zod';
 import { notFound } from '../common/errors.js';
-import { readScoped, type Scope } from '../common/scope.js';
+import { DEFAULT_TENANT, readScoped, type Scope } from '../common/scope.js';
 import { MAX_CONCURRENCY } from '../common/settings.js';
 import { label, type Page, paging, toPage, validate } from '../common/validate.js';
 import { epochMs, toDate } from '../db/fragments.js';
@@ -87,7 +87,7 @@ export const limitFields = {
 export const destinationChanges = z.strictObject({ ...limitFields, paused: z.boolean().optional() });
 export const destinationInput = destinationChanges.extend({
   url: z.string(),
-  tenant: label.default('default'),
+  tenant: label.default(DEFAULT_TENANT),
 });
 export const destinationQuery = z.strictObject({
   tenant: label.optional(),

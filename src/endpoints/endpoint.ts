@@ -1,9 +1,10 @@
 import { z } from 'zod';
 import type { Duration } from '../common/duration.js';
+import { DEFAULT_TENANT } from '../common/scope.js';
 import { label, paging, text } from '../common/validate.js';
 import { routeFields, timeoutField } from '../deliveries/message.js';
 import { type DestinationLimits, limitFields } from '../destinations/destinations.js';
-import { DEFAULT_TENANT, type Signing } from '../secrets/signing-spec.js';
+import type { Signing } from '../secrets/signing-spec.js';
 
 export interface Endpoint {
   /** Also the id of its destination. */

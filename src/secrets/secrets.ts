@@ -4,7 +4,7 @@ import type { PgUpdateSetSource } from 'drizzle-orm/pg-core';
 import { z } from 'zod';
 import { DAY, type Duration } from '../common/duration.js';
 import { invalid, notFound, SurehookError } from '../common/errors.js';
-import { readScoped, type Scope } from '../common/scope.js';
+import { DEFAULT_TENANT, readScoped, type Scope } from '../common/scope.js';
 import { duration, label, type Page, paging, toPage, uuid, validate } from '../common/validate.js';
 import type { Orm } from '../db/database.js';
 import { interval } from '../db/fragments.js';
@@ -14,7 +14,7 @@ import type { Storage } from '../db/storage.js';
 import type { SchemeRegistry } from '../signing/registry.js';
 import { generateSecret, readSecret } from '../signing/sign.js';
 import type { KeyStore, SecretOwner } from './key-store.js';
-import { DEFAULT_SCHEME, DEFAULT_TENANT, secretText } from './signing-spec.js';
+import { DEFAULT_SCHEME, secretText } from './signing-spec.js';
 import type { Vault } from './vault.js';
 
 export interface Secret {

@@ -19,7 +19,6 @@ export interface Signing {
 }
 
 export const DEFAULT_SCHEME = 'standard';
-export const DEFAULT_TENANT = 'default';
 
 export const secretText = z.string().min(1).max(4096);
 

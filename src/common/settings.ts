@@ -112,6 +112,14 @@ const url = (...protocols: string[]) =>
       ),
   );
 
+/** The engine and the queue use different drivers, and anything else could take them to different servers. */
+function isPlainDatabaseUrl(value: string): boolean {
+  // A socket's URL has a user and no host.
+  const withHost = value.replace('@/', '@socket/');
+  if (value.includes('#') || !URL.canParse(withHost)) return false;
+  return !new URL(withHost).host.includes(',');
+}
+
 const parsedUrl = (...protocols: string[]) =>
   url(...protocols).refine((value) => URL.canParse(value), 'is not a valid URL; percent-encode any password');
 
@@ -142,7 +150,9 @@ export const networkSettings = z.strictObject({
 });
 
 export const settings = networkSettings.extend({
-  databaseUrl: url('postgres', 'postgresql').optional(),
+  databaseUrl: url('postgres', 'postgresql')
+    .refine(isPlainDatabaseUrl, 'must be a URL with one host; percent-encode any # ? or / in the password')
+    .optional(),
   redisUrl: parsedUrl('redis', 'rediss').nullish(),
   redisOptions: fromText(readJson, z.record(z.string(), z.unknown(), 'must be a JSON object')).optional(),
   rootKey: trimmed(z.string()).optional(),

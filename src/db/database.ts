@@ -123,11 +123,6 @@ export class Database implements Executor {
     }
   }
 
-  /** Plans each statement once. Left to itself, Postgres may plan a large one again at every run. */
-  readonly pinned: Executor = {
-    rows: async <Row>(query: SQLWrapper) => (await this.batch<[Row[]]>(query.getSQL()))[0],
-  };
-
   /** For statements whose best plan depends on their values, such as filtered lists. */
   readonly unprepared: Executor = {
     rows: async <Row>(query: SQLWrapper) =>

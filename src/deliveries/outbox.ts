@@ -21,8 +21,8 @@ export interface Stored {
   conflicts: boolean;
   /** Its key was taken, and what took it could not be read. */
   lookupError?: unknown;
-  /** Destinations that were seen to be at their cap as it was stored. */
-  full?: string[] | null;
+  /** Its destination was seen to be at its cap. */
+  full?: boolean | null;
 }
 
 const BATCH_ROWS = 1000;
@@ -103,9 +103,9 @@ export class Outbox {
 
   async #writeGroups(groups: Submission[][]): Promise<Stored[][]> {
     const all = groups.flat();
-    const { stored } = await this.#write(this.#ctx.db.pinned, all, {
+    const { stored } = await this.#write(this.#ctx.db, all, {
       impatient: true,
-      askIfFull: busyAmong(all),
+      askIfFull: busyDestination(all),
     });
     let next = 0;
     return groups.map((group) => group.map(() => stored[next++] as Stored));
@@ -174,7 +174,7 @@ export class Outbox {
       ctx.events.emit('accepted', deliveries.length);
       for (const { id, status, tenant, destinationId, eventType, subject } of deliveries) {
         if (status === 'pending') {
-          if (full?.includes(destinationId)) ctx.queue.wakeUnhurried({ id: destinationId, tenant });
+          if (full) ctx.queue.wakeUnhurried({ id: destinationId, tenant });
           else ctx.queue.wake({ id: destinationId, tenant });
         } else {
           const about = { deliveryId: id, tenant, destinationId, eventType, subject };
@@ -185,13 +185,11 @@ export class Outbox {
   }
 }
 
-function busyAmong(submissions: Submission[]): string[] {
-  const counts = new Map<string, number>();
-  for (const { deliveries } of submissions) {
-    for (const { destinationId } of deliveries)
-      counts.set(destinationId, (counts.get(destinationId) ?? 0) + 1);
-  }
-  return [...counts].filter(([, count]) => count >= BUSY_ROWS).map(([id]) => id);
+/** The one destination of a large batch. With several, one of them would most likely need a job anyway. */
+function busyDestination(submissions: Submission[]): string | undefined {
+  const deliveries = submissions.flatMap((each) => each.deliveries);
+  const id = deliveries[BUSY_ROWS - 1]?.destinationId;
+  return deliveries.every(({ destinationId }) => destinationId === id) ? id : undefined;
 }
 
 function refuseConflicts(submissions: Submission[], stored: Stored[]): Stored[] {

@@ -4,7 +4,7 @@ import { timeOfId } from '../common/ids.js';
 import { selectJson } from '../db/caller-transaction.js';
 import { CURRENT_XID } from '../db/commit-watcher.js';
 import type { Executor } from '../db/database.js';
-import { epochMs, uuidArray } from '../db/fragments.js';
+import { epochMs } from '../db/fragments.js';
 import { rowSource } from '../db/row-source.js';
 import type { StoredSigning } from '../db/schema/deliveries.js';
 import { room } from '../destinations/gates.js';
@@ -50,8 +50,8 @@ export const fingerprintOf = (target: string, bytes: Buffer) =>
 
 export interface InsertOptions {
   impatient: boolean;
-  /** Destinations' ids. */
-  askIfFull?: string[];
+  /** A destination's id. */
+  askIfFull?: string;
 }
 
 export interface Inserted {
@@ -59,8 +59,8 @@ export interface Inserted {
   xid: string;
   /** Of the bodies with an idempotency key, those that were new. */
   storedKeyed: string[] | null;
-  /** Of the destinations that it was asked about, those with no room for another attempt. */
-  full: string[] | null;
+  /** Whether the destination that it was asked about has no room for another attempt. */
+  full: boolean | null;
 }
 
 // Another caller's open transaction may hold the same key. Give up soon, so that it holds up no batch.
@@ -100,17 +100,16 @@ const deliveryRows = rowSource<DeliveryRow>({
   created: ['bigint', ({ delivery }) => timeOfId(delivery.id)],
 });
 
-const fullAmong = (ids: string[], defaultCap: number) => sql`(
-  select json_agg(t.id) from unnest(${uuidArray(ids)}) as asked (id)
-  cross join lateral (select * from surehook.destinations where id = asked.id offset 0) as t
-  where ${room(defaultCap)} <= 0)`;
+// One id, not a list: a list's guessed length would make Postgres plan the whole statement at every run.
+const isFull = (id: string, defaultCap: number) =>
+  sql`(select ${room(defaultCap)} <= 0 from surehook.destinations t where t.id = ${id}::uuid)`;
 
 /** Stores any number of submissions in one statement, except those whose idempotency key is taken. */
 export async function insertSubmissions(
   ctx: Context,
   on: Executor,
   submissions: readonly Submission[],
-  { impatient, askIfFull = [] }: InsertOptions,
+  { impatient, askIfFull }: InsertOptions,
 ): Promise<Inserted> {
   const { cipher } = await ctx.vault.open();
   const bodies: BodyRow[] = [];
@@ -131,7 +130,7 @@ export async function insertSubmissions(
     with body as (
       insert into surehook.bodies (id, tenant, content_type, idempotency_key, fingerprint, traceparent, signing, sealed, bytes)
       select id, tenant, type, key, fingerprint, traceparent, signing, decode(sealed, 'hex'),
-        substring(${on === ctx.db.pinned ? ctx.db.bytesParam(bytes) : sql`${bytes}::bytea`} from start for size)
+        substring(${on === ctx.db ? ctx.db.bytesParam(bytes) : sql`${bytes}::bytea`} from start for size)
       from (${bodyRows(bodies)}) as row ${keyed ? sql`${skipTaken} returning id, idempotency_key` : sql``}
     ), delivery as (
       insert into surehook.webhook_deliveries (id, destination_id, event_id, tenant, url, event_type, subject,
@@ -150,7 +149,7 @@ export async function insertSubmissions(
   const storedKeyed = keyed
     ? sql`(select json_agg(id) from body where idempotency_key is not null)`
     : sql`null`;
-  const full = askIfFull.length > 0 ? fullAmong(askIfFull, ctx.config.destinationConcurrency) : sql`null`;
+  const full = askIfFull ? isFull(askIfFull, ctx.config.destinationConcurrency) : sql`null`;
   const result = sql`json_build_object('now', ${epochMs(now)}, 'xid', ${CURRENT_XID},
     'storedKeyed', ${storedKeyed}, 'full', ${full})`;
   const sentAt = Date.now();

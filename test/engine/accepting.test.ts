@@ -5,17 +5,17 @@ import { BACKENDS, listen, setup } from '../support/harness.js';
 
 const messages = (count, url) => Array.from({ length: count }, (_, payload) => ({ url, payload }));
 
-test('the statement that stores messages is planned once, not for each batch', async () => {
+test('the statement that stores messages is not planned again for each batch', async () => {
   const { hooks } = await setup({ worker: false, poolSize: 2 });
   const receiver = await listen();
-  for (let batch = 0; batch < 8; batch++) await hooks.sendMany(messages(20, receiver.url));
+  for (let batch = 0; batch < 30; batch++) await hooks.sendMany(messages(20, receiver.url));
 
   const { db } = internalsOf(hooks).ctx;
   const reuses = sql`select coalesce(sum(generic_plans), 0)::int as count from pg_prepared_statements
     where statement like ${'%insert into surehook.bodies%'}`;
-  // Each of the two connections keeps its own count.
+  // Each of the two connections keeps its own count, and plans its first five runs afresh.
   const [[one], [other]] = await db.transaction((tx) => Promise.all([tx.rows(reuses), db.rows(reuses)]));
-  expect(one.count + other.count).toBe(8);
+  expect(one.count + other.count).toBeGreaterThanOrEqual(20);
 });
 
 describe.each(BACKENDS)('on the %s queue, a destination at its cap', (backend) => {
